@@ -17,6 +17,8 @@ add_project_arguments(
   '-Xcdivision=True',
   '-Xcpow=True',
   '-Xauto_pickle=False',
+  '-Xbinding=False',
+  '-Xemit_code_comments=False',
   language: 'cython',
 )
 add_project_arguments(

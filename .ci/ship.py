@@ -74,7 +74,7 @@ class Shipment:
     def check_contents(self, wheel: Path) -> None:
         """Every module, a binary and a stub for each Cython one, py.typed, and nothing else."""
         listing = subprocess.check_output(["git", "ls-files", "nscy"], cwd=self.clone, text=True)
-        expected = {"nscy/py.typed"}
+        expected = {"nscy/py.typed", "nscy/_version.py"}
         for path in map(PurePosixPath, listing.splitlines()):
             if path.suffix in (".py", ".pyi"):
                 expected.add(str(path))

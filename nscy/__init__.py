@@ -1,12 +1,13 @@
 """Nonsmooth, nonconvex minimization behind SciPy's interface."""
 
-from nscy import _callables
-from nscy._autodiff import from_jax, from_torch
-from nscy._certify import certify
-from nscy._check_grad import check_grad
-from nscy._minimize import minimize
-from nscy._multistart import multistart
-from nscy._plot import plot
+from nscy._front import callables as _callables
+from nscy._front.minimize import minimize
+from nscy._tools.autodiff import from_jax, from_torch
+from nscy._tools.certify import certify
+from nscy._tools.check_grad import check_grad
+from nscy._tools.multistart import multistart
+from nscy._tools.plot import plot
+from nscy._version import __version__ as __version__
 
 # Each method as a function, for scipy.optimize.minimize(method=...).
 auto: _callables.SciPyMethod

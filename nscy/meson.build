@@ -1,11 +1,50 @@
+# Python files and stubs are installed as they stand, so a new one needs no entry here.
+not_installed = run_command(
+  py, '-c', '''
+import pathlib, sys
+for path in pathlib.Path(sys.argv[1]).rglob("*.*"):
+    if path.suffix not in (".py", ".pyi", ".typed"):
+        print(path.relative_to(sys.argv[1]).as_posix())
+''', meson.current_source_dir(), check: true,
+).stdout().strip().splitlines()
 install_subdir(
-  meson.current_source_dir(),
-  install_dir: py.get_install_dir(),
-  install_tag: 'python-runtime',
-  exclude_directories: ['_core', '_methods', '__pycache__', '_catalog/__pycache__',
-                        'problems/__pycache__'],
-  exclude_files: ['meson.build'],
+  meson.current_source_dir(), install_dir: py.get_install_dir(), install_tag: 'python-runtime',
+  exclude_files: not_installed,
+)
+configure_file(
+  input: '_version.py.in', output: '_version.py',
+  configuration: {'VERSION': meson.project_version()},
+  install_dir: py.get_install_dir() / 'nscy', install_tag: 'python-runtime',
 )
 
-subdir('_core')
+kernels = static_library(
+  'kernels', '_linalg/kernels.c', pic: true, gnu_symbol_visibility: 'hidden',
+  # Lets sums be reordered, and nothing else of -ffast-math: NaN and infinity keep their meaning.
+  c_args: cc.get_supported_arguments('-fno-signed-zeros', '-fno-trapping-math')
+    + (cc.get_argument_syntax() == 'gcc' ? ['-fassociative-math'] : []),
+)
+headers = include_directories('_linalg', '_methods/default/limited')
+long_loops = static_library(
+  'long_loops', '_methods/default/limited/long_loops.c',
+  pic: true, gnu_symbol_visibility: 'hidden', link_with: kernels, include_directories: headers,
+  # Without early scheduling GCC loads an operand again for each product that uses it.
+  c_args: cc.get_supported_arguments('-fschedule-insns', '-fsched-pressure'),
+)
+core = declare_dependency(
+  # A flag, because include_directories refuses a virtual environment inside the source tree.
+  compile_args: ['-I' + numpy_include],
+  include_directories: headers,
+  link_with: [kernels, long_loops],
+  dependencies: cc.find_library('m', required: false),
+)
+extension = {'dependencies': core, 'install': true}
+# For modules whose long loops are all in the kernels, -O3 only lengthens the build.
+no_hot_loops = get_option('optimization') == '3' ? ['optimization=2'] : []
+
+# The longest to compile come first.
+subdir('_methods/default')
 subdir('_methods')
+subdir('_solve')
+subdir('_linalg')
+subdir('_differences')
+subdir('_testing')

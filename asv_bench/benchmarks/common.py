@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 import nscy
-from nscy._catalog import CATALOG
+from nscy._methods.catalog import CATALOG
 from nscy.problems import Problem
 
 FunAndJac = Callable[[np.ndarray], tuple[float, np.ndarray]]

@@ -10,11 +10,8 @@ import numpy as np
 from scipy.optimize import line_search
 
 from nscy import minimize, problems
-from nscy._catalog import CATALOG
-from nscy._core.arc_search import ArcSearch
-from nscy._core.null_step_search import NullStepSearch
-from nscy._core.step_model import StepModel
-from nscy._core.weak_wolfe import WeakWolfeSearch
+from nscy._methods.catalog import CATALOG
+from nscy._testing.compiled import ArcSearch, NullStepSearch, StepModel, WeakWolfeSearch
 
 from .common import FunAndJac, sizes
 

@@ -4,10 +4,8 @@ import numpy as np
 from scipy.linalg.blas import dsymv
 from scipy.optimize import BFGS, LbfgsInvHessProduct
 
-from nscy._core.limited_metric import LimitedMetric
-from nscy._core.metric import DenseMetric
-from nscy._core.sampled_metric import Overestimator, SampledBFGS
-from nscy._core.secant_blend import least_blend_of
+from nscy._methods.default.compiled import LimitedMetric
+from nscy._testing.compiled import DenseMetric, Overestimator, SampledBFGS, least_blend_of
 
 from .common import sizes
 

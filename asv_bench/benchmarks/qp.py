@@ -3,9 +3,8 @@
 import daqp
 import numpy as np
 
-from nscy._core.metric import Metric
-from nscy._core.simplex_qp import SimplexQP
-from nscy._core.subproblem import Subproblem
+from nscy._linalg.compiled import Metric
+from nscy._testing.compiled import SimplexQP, Subproblem
 
 from .common import sizes
 

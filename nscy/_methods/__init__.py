@@ -1,1 +1,1 @@
-"""One compiled iteration for each method."""
+"""The methods, a folder for each family."""

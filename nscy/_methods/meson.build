@@ -1,16 +1,3 @@
-py.install_sources('__init__.py', subdir: 'nscy/_methods')
-foreach name : [
-  'auto',
-  'qn_bundle',
-  'lm_bundle',
-  'bfgs_gs',
-  'ags',
-  'svano',
-  'arc_bfgs',
-  'vmnc',
-]
-  py.extension_module(
-    name, name + '.pyx', dependencies: core, install: true, subdir: 'nscy/_methods',
-  )
-  py.install_sources(name + '.pyi', subdir: 'nscy/_methods')
-endforeach
+py.extension_module(
+  'papers', 'papers.pyx', kwargs: extension, subdir: 'nscy/_methods', override_options: no_hot_loops,
+)

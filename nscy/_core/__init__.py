@@ -1,1 +1,0 @@
-"""Compiled parts that the methods share."""

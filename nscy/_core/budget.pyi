@@ -1,6 +1,0 @@
-class Halt(BaseException): ...
-
-class Budget:
-    value_calls: int
-    gradient_calls: int
-    def __init__(self, maxfun: int | None, maxtime: float | None) -> None: ...

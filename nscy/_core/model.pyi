@@ -1,4 +1,0 @@
-from typing import Any
-
-class Model:
-    def report(self) -> dict[str, Any]: ...

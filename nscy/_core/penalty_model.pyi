@@ -1,3 +1,0 @@
-from nscy._core.polyhedral_model import PolyhedralModel
-
-class PenaltyModel(PolyhedralModel): ...

@@ -1,3 +1,0 @@
-from nscy._core.model import Model
-
-class PolyhedralModel(Model): ...

@@ -1,1 +1,0 @@
-"""Only cdef functions: see secant.pxd."""

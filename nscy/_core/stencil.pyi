@@ -1,4 +1,0 @@
-from nscy._core.objective import Objective
-
-class Stencil:
-    def __init__(self, objective: Objective) -> None: ...

@@ -1,0 +1,3 @@
+include "suspects.pxd"
+include "steps.pxd"
+include "differences.pxd"

@@ -1,0 +1,22 @@
+from nscy._linalg.compiled cimport Workspace
+from nscy._solve.compiled cimport Estimator
+
+
+cdef class Differences(Estimator):
+    cdef StepRule rule  # None for complex steps
+
+    cdef Py_ssize_t _n
+    cdef bint _central
+    cdef bint _relative
+    cdef double _flaw  # f(x) less what the last gradient's own plane gives at x
+    cdef Workspace _memory
+    cdef double* _given_steps  # the user's, or NULL
+    cdef double* _steps
+    cdef double* _base
+    cdef double* _targets
+    cdef double* _values
+    cdef double* _opposites
+    cdef double* _opposite_values
+
+    cdef double _use_given_steps(self, const double* x) noexcept nogil
+    cdef int _quotients(self, const double* x, double f, double shift, double* g) except -1 nogil

@@ -1,0 +1,1 @@
+"""The front door: arguments, options, the result and progress."""

@@ -1,0 +1,1 @@
+"""Bounds and constraints, from SciPy's spellings to the form that methods take."""

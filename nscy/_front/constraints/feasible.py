@@ -1,0 +1,93 @@
+"""Moving a start inside the bounds and the linear constraints."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog, nnls
+
+from nscy._front.constraints.bounds import Box, Vector
+
+_EPSILON = np.finfo(float).eps
+
+
+def nearest_feasible(x0: Vector, box: Box | None, matrix: Vector, rows: Box) -> tuple[Vector, bool]:
+    """A point near `x0` within the bounds, and whether it also meets the rows."""
+    box = box or (np.full(len(x0), -np.inf), np.full(len(x0), np.inf))
+    clipped = np.clip(x0, *box)
+    # Each finite side becomes normals @ x >= levels, with unit normals.
+    normals, levels = np.vstack([matrix, -matrix]), np.concatenate([rows[0], -rows[1]])
+    lengths = np.linalg.norm(normals, axis=1)
+    if (levels[lengths == 0] > 0).any():
+        return clipped, False
+    kept = np.isfinite(levels) & (lengths > 0)
+    normals, levels = normals[kept] / lengths[kept, None], levels[kept] / lengths[kept]
+    if _meets(clipped, normals, levels, 8 * _EPSILON):
+        return clipped, True
+
+    x = _polished(x0, box, normals, levels)
+    if _meets(x, normals, levels, 256 * _EPSILON):
+        return x, True
+    vertex = _nearest_by_linear_program(clipped, box, normals, levels)
+    if vertex is None:
+        return clipped, False
+    x = _polished(vertex, box, normals, levels)
+    return x, _meets(x, normals, levels, 1e-9)
+
+
+def _meets(x: Vector, normals: Vector, levels: Vector, tolerance: float) -> bool:
+    return bool((levels - normals @ x <= tolerance * (np.abs(normals) @ np.abs(x))).all())
+
+
+def _polished(x: Vector, box: Box, normals: Vector, levels: Vector) -> Vector:
+    """Projections repeated until only rounding is left; bounds enter once they are violated."""
+    lower, upper = box
+    at_lower, at_upper = x <= lower, x >= upper
+    passes = 0
+    while passes < 4:
+        low, high = np.flatnonzero(at_lower), np.flatnonzero(at_upper)
+        faces = np.zeros((len(low) + len(high), len(x)))
+        faces[np.arange(len(faces)), np.r_[low, high]] = np.repeat([1, -1], [len(low), len(high)])
+        slack = 2 * _EPSILON * (np.abs(normals) @ np.abs(x))  # lets redundant equalities agree
+        gaps = np.r_[levels - normals @ x - slack, (lower - x)[low], (x - upper)[high]]
+        move = _shortest_move(np.vstack([normals, faces]), gaps)
+        if move is None:
+            break
+        below, above = (x + move < lower) & ~at_lower, (x + move > upper) & ~at_upper
+        at_lower, at_upper = at_lower | below, at_upper | above
+        if not (below.any() or above.any()):
+            x, passes = np.clip(x + move, lower, upper), passes + 1
+            if _meets(x, normals, levels, 8 * _EPSILON):
+                break
+    return np.clip(x, lower, upper)
+
+
+def _shortest_move(normals: Vector, gaps: Vector) -> Vector | None:
+    """The shortest d with ``normals @ d >= gaps``, as a nonnegative least-squares problem."""
+    scale = gaps.max()
+    if not scale > 0:
+        return None
+    system = np.vstack([normals.T, np.maximum(gaps / scale, -1e8)])
+    target = np.r_[np.zeros(normals.shape[1]), 1.0]
+    try:
+        residual = system @ nnls(system, target, maxiter=30 * len(gaps))[0] - target
+    except (RuntimeError, ValueError):
+        return None
+    return -scale * residual[:-1] / residual[-1] if residual[-1] < -1e-12 else None
+
+
+def _nearest_by_linear_program(
+    x0: Vector, box: Box, normals: Vector, levels: Vector
+) -> Vector | None:
+    """The feasible point nearest in the 1-norm to `x0`, which is inside the box."""
+    n, gaps = len(x0), levels - normals @ x0
+    scale = gaps.max()
+    room = np.r_[box[1] - x0, x0 - box[0]] / scale
+    rows = sparse.csr_array(normals)
+    solution = linprog(
+        np.ones(2 * n),
+        A_ub=sparse.hstack([-rows, rows]),
+        b_ub=-gaps / scale,
+        bounds=np.column_stack([np.zeros(2 * n), room]),
+    )
+    if solution.x is None:
+        return None
+    return np.clip(x0 + scale * (solution.x[:n] - solution.x[n:]), *box)

@@ -1,0 +1,66 @@
+"""The sentence that says why a solve ended and what to try."""
+
+from nscy._solve.compiled import Status
+
+_TEMPLATES: dict[tuple[int, str | None], str] = {
+    (Status.CONVERGED, None): "Converged: {name} {measure:.2g} <= {threshold:.2g}.",
+    (Status.CONVERGED, "ftarget"): "Reached the target: f = {measure:.9g} <= {threshold:.9g}.",
+    (Status.ITERATION_LIMIT, None): (
+        "Stopped at the iteration limit, maxiter = {threshold:.0f}. Raise maxiter, or continue "
+        "from this x."
+    ),
+    (Status.STALLED, None): (
+        "Stalled: no further decrease was found, with {name} {measure:.2g} against a threshold of "
+        "{threshold:.2g}. The point may be as good as rounding allows: check it with "
+        "nscy.certify, or rescale the variables."
+    ),
+    (Status.NOT_FINITE, None): (
+        "Stopped because fun or its gradient was not finite at the points tried. Add bounds that "
+        "keep x where fun is defined."
+    ),
+    (Status.NOT_FINITE, "value"): "fun is not finite at x0. Start where it is defined.",
+    (Status.NOT_FINITE, "gradient"): (
+        "The gradient is not finite at x0. Start elsewhere, or return any finite subgradient at "
+        "a kink."
+    ),
+    (Status.NOT_FINITE, "constraint"): (
+        "A constraint or its Jacobian is not finite at x0. Start where it is defined."
+    ),
+    (Status.CALL_LIMIT, None): (
+        "Stopped at the call limit, maxfun = {threshold:.0f}. Raise maxfun, or continue from "
+        "this x."
+    ),
+    (Status.TIME_LIMIT, None): (
+        "Stopped at the time limit: {measure:.3g} s >= maxtime = {threshold:.3g} s. Raise "
+        "maxtime, or continue from this x."
+    ),
+    (Status.UNBOUNDED, None): (
+        "The problem appears unbounded: f was still falling when {name} reached {measure:.2g} "
+        "(threshold {threshold:.2g}). Check the sign of fun, or add bounds."
+    ),
+    (Status.UNBOUNDED, "value"): (
+        "The problem appears unbounded: fun returned -inf. Check its sign, or add bounds."
+    ),
+    (Status.WRONG_GRADIENT, None): (
+        "The gradient appears wrong: fun has the slope {measure:.3g} along a direction where "
+        "jac gives {threshold:.3g}. Test it with nscy.check_grad, or leave jac out."
+    ),
+    (Status.INFEASIBLE, None): (
+        "The constraints appear infeasible: the least violation found is {maxcv:.2g}, more than "
+        "feasibility_tolerance. Check them, or try another start."
+    ),
+    (Status.INFEASIBLE, "linear constraints"): (
+        "The problem is infeasible: no point meets the bounds and the linear constraints "
+        "together. Check their signs and sides."
+    ),
+    (Status.NOISE_LIMIT, None): (
+        "Stopped by noise in fun: {name} {measure:.2g} > {threshold:.2g} hides any further "
+        "decrease. Compute fun more accurately (in float64), or accept this point."
+    ),
+    (Status.STOPPED_BY_CALLBACK, None): "`callback` raised `StopIteration`.",
+}
+
+
+def message(status: int, name: str, measure: float, threshold: float, maxcv: float) -> str:
+    template = _TEMPLATES.get((status, name)) or _TEMPLATES[status, None]
+    return template.format(name=name, measure=measure, threshold=threshold, maxcv=maxcv)

@@ -1,0 +1,85 @@
+"""Everything that looks at a run from outside: the callback, the records and the display."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from nscy._front.display import Bar, Row, Table
+from nscy._solve.compiled import Budget, Driver, StepKind
+
+_KIND_NAMES: dict[int, str] = {
+    StepKind.START: "start",
+    StepKind.SERIOUS: "serious",
+    StepKind.NULL_STEP: "null",
+    StepKind.CHECK: "check",
+    StepKind.RECOVERY: "recovery",
+}
+
+
+class Watcher:
+    """The driver's observer."""
+
+    def __init__(
+        self,
+        name: str,
+        callback: Callable[..., Any] | None,
+        settings: dict[str, Any],
+        budget: Budget,
+    ) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+        self._callback, self._budget = callback, budget
+        self._takes_result = callback is not None and _takes_result(callback)
+        self._points: list[Any] | None = [] if settings["return_all"] else None
+        self._rows: list[Row] | None = [] if settings["history"] else None
+        disp = settings["disp"]
+        self._display = Bar(name) if disp == "bar" else Table() if disp else None
+
+    def __call__(self, driver: Driver, kind: int) -> bool:
+        if self._points is not None:
+            self._points.append(driver.x)
+        if self._rows is not None or self._display:
+            row = Row(
+                driver.f, self._budget.value_calls, *driver.certificate(False), _KIND_NAMES[kind]
+            )
+            if self._rows is not None:
+                self._rows.append(row)
+            if self._display:
+                self._display.show(driver.nit, row)
+        if self._callback is None or driver.nit == 0:
+            return False
+        try:
+            if self._takes_result:
+                state = OptimizeResult(
+                    x=driver.x, fun=driver.f, nit=driver.nit, nfev=self._budget.value_calls
+                )
+                self._callback(intermediate_result=state)
+            else:
+                self._callback(driver.x)
+        except StopIteration:
+            return True
+        return False
+
+    def finish(self, result: OptimizeResult) -> None:
+        if self._points is not None:
+            result["allvecs"] = self._points or [result.x.copy()]
+        if self._rows is not None:
+            rows = self._rows or [Row(result.fun, result.nfev, **result.certificate, kind="start")]
+            columns = map(np.array, zip(*rows, strict=True))
+            result["history"] = dict(zip(Row._fields, columns, strict=True))
+        if self._display:
+            self._display.summarize(result)
+
+    def close(self) -> None:
+        if self._display:
+            self._display.close()
+
+
+def _takes_result(callback: Callable[..., Any]) -> bool:
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):  # some builtins have no signature
+        return False

@@ -1,0 +1,1 @@
+"""Work memory, vector loops, metrics, the QP and random points: the parts that methods share."""

@@ -1,0 +1,5 @@
+include "arrays.pxd"
+include "simplex_qp.pxd"
+include "metric.pxd"
+include "subproblem.pxd"
+include "sampling.pxd"

@@ -1,0 +1,371 @@
+"""An active-set solver for convex quadratics over simplices and rays, given a Gram matrix.
+
+It follows the appendix of Curtis and Que (2013), with a linear term. Each simplex is eliminated
+through its shortest active column, the anchor, so the Cholesky factor is that of differences of
+columns and no constant depends on their scale.
+"""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+
+from nscy._linalg.kernels cimport all_finite, axpy, copy, dot, rows_add_to, scale, zero
+
+cdef enum:
+    IDLE
+    BASIC
+    ANCHOR
+    BARRED  # tried without gain; waits until another column has entered
+
+cdef enum:
+    NONE = -1
+    SHORT_ROW = 12  # below this length a call to a vector kernel costs more than it saves
+
+cdef double OPTIMAL = 8 * DBL_EPSILON  # slopes below this share of their terms are rounding
+cdef double DEPENDENT = 8 * DBL_EPSILON  # so are squared pivots below this share
+cdef double ANCHOR_SLACK = 30  # how much longer an anchor may be than a column of its group
+
+
+cdef inline double short_dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    if n >= SHORT_ROW:
+        return dot(n, x, y)
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+@cython.final
+cdef class SimplexQP:
+    def __init__(self, Py_ssize_t capacity):
+        self.capacity = capacity
+        self.totals[0] = 1
+        self._memory = Workspace()
+        self.gram = self._memory.doubles(capacity * capacity)
+        self.costs = self._memory.doubles(capacity)
+        self.weights = self._memory.doubles(capacity)
+        self.groups = self._memory.indices(capacity)
+        self._factor = self._memory.doubles(capacity * capacity)
+        self._inverse_pivots = self._memory.doubles(capacity)
+        self._lengths = self._memory.doubles(capacity)
+        self._slopes = self._memory.doubles(capacity)
+        self._move = self._memory.doubles(2 * capacity + GROUPS)
+        self._basis = self._memory.indices(capacity)
+        self._state = self._memory.indices(capacity)
+
+    cdef bint solve(self) noexcept nogil:
+        cdef bint finite = self._measure()
+        self.iterations = 0
+        self._normalize()
+        if not finite:
+            return False
+        self._factorize()
+        return self._iterate()
+
+    cdef bint resume(self) noexcept nogil:
+        cdef Py_ssize_t j
+        self.iterations = 0
+        for j in range(self.count):
+            self._state[j] = IDLE
+        for j in range(self._size):
+            self._state[self._basis[j]] = BASIC
+        for j in range(GROUPS):
+            if self._anchors[j] != NONE:
+                self._state[self._anchors[j]] = ANCHOR
+        return self._measure() and self._iterate()
+
+    cdef void correct(self, const double* errors, double* change) noexcept nogil:
+        cdef Py_ssize_t i
+        copy(self.count, errors, self._slopes)
+        self._newton()
+        zero(self.count, change)
+        for i in range(self._size):
+            change[self._basis[i]] = self._move[i]
+        for i in range(GROUPS):
+            if self._anchors[i] != NONE:
+                change[self._anchors[i]] = self._move[self._size + i]
+
+    cdef void move_column(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
+        cdef double* products = self.gram + source * self.capacity
+        if source == target:
+            return
+        copy(self.count, products, self._move)
+        self._move[target] = products[source]
+        self.set_column(target, self._move)
+        self.costs[target] = self.costs[source]
+        self.groups[target] = self.groups[source]
+        self.weights[target] = self.weights[source]
+
+    cdef void set_column(self, Py_ssize_t j, const double* products) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            self.gram[i * self.capacity + j] = self.gram[j * self.capacity + i] = products[i]
+
+    cdef bint _iterate(self) noexcept nogil:
+        cdef double tolerance = OPTIMAL
+        cdef Py_ssize_t j, rounds = 0, patience = 4 * self.count + 20
+        self._price()
+        # No slope passes a tolerance above 1, so raising it bounds the work whatever rounding does.
+        while tolerance < 1:
+            if self._settled(100 * tolerance):
+                j = self._entering(tolerance)
+                if j == NONE:
+                    break
+                self._enter(j)
+            else:
+                self._newton()
+                self._descend()
+            rounds += 1
+            if rounds % patience == 0:
+                tolerance *= 100
+        if all_finite(self.count, self.weights) and all_finite(self.count, self._slopes):
+            return True
+        self._normalize()
+        return False
+
+    cdef Py_ssize_t _anchor_of(self, Py_ssize_t j) noexcept nogil:
+        return NONE if self.groups[j] < 0 else self._anchors[self.groups[j]]
+
+    cdef double _reduced_slope(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t anchor = self._anchor_of(j)
+        return self._slopes[j] - (0 if anchor == NONE else self._slopes[anchor])
+
+    cdef double _reduced_length(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t anchor = self._anchor_of(j)
+        return self._lengths[j] + (0 if anchor == NONE else self._lengths[anchor])
+
+    cdef double _rounding(self, Py_ssize_t j) noexcept nogil:
+        """The size of the terms that cancel in a reduced slope."""
+        cdef Py_ssize_t anchor = self._anchor_of(j)
+        cdef double anchor_cost = 0 if anchor == NONE else fabs(self.costs[anchor])
+        return self._reduced_length(j) * self.mass + fabs(self.costs[j]) + anchor_cost
+
+    cdef bint _measure(self) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double square
+        for j in range(self.count):
+            square = self.gram[j * self.capacity + j]
+            self._lengths[j] = 0 if square < 0 else sqrt(square)
+        return all_finite(self.count, self._lengths) and all_finite(self.count, self.costs)
+
+    cdef void _normalize(self) noexcept nogil:
+        """Make the weights feasible; a group with none starts from its best vertex."""
+        cdef double* weights = self.weights
+        cdef const Py_ssize_t* groups = self.groups
+        cdef double factors[GROUPS - UNUSED]  # indexed from UNUSED, like all tables of groups
+        cdef Py_ssize_t j, group, count = self.count
+        cdef double total
+        if not all_finite(count, weights):
+            zero(count, weights)
+        factors[0], factors[RAY - UNUSED] = 0, 1
+        for group in range(GROUPS):
+            factors[group - UNUSED] = 0
+            if self.totals[group] == 0:
+                continue
+            total = 0
+            for j in range(count):
+                total += max(weights[j], 0) * (groups[j] == group)
+            if not total > 1e-100 * self.totals[group]:
+                self._start_at_vertex(group)
+                total = 1
+            factors[group - UNUSED] = self.totals[group] / total
+        for j in range(count):
+            weights[j] = max(weights[j], 0) * factors[groups[j] - UNUSED]
+
+    cdef void _start_at_vertex(self, Py_ssize_t group) noexcept nogil:
+        cdef Py_ssize_t j, best = NONE
+        cdef double value, least = INFINITY
+        for j in range(self.count):
+            if self.groups[j] == group:
+                self.weights[j] = 0
+                value = self.totals[group] * self._lengths[j] ** 2 / 2 + self.costs[j]
+                if value < least or best == NONE:
+                    least, best = value if isfinite(value) else INFINITY, j
+        if best != NONE:
+            self.weights[best] = 1
+
+    cdef void _factorize(self) noexcept nogil:
+        """Choose anchors and factor the other columns of positive weight."""
+        cdef Py_ssize_t* active = self._basis  # `_append` writes behind the place that is read
+        cdef Py_ssize_t i, j, anchor, size = 0
+        for j in range(self.count):
+            self._state[j], active[size] = IDLE, j
+            size += self.weights[j] > 0
+        for j in range(GROUPS):
+            self._anchors[j] = NONE
+        for i in range(size):
+            j = active[i]
+            anchor = self._anchor_of(j)
+            if self.groups[j] != RAY and (
+                    anchor == NONE or self._lengths[j] < self._lengths[anchor]):
+                self._anchors[self.groups[j]] = j
+        self._size = 0
+        for i in range(size):
+            j = active[i]
+            anchor = self._anchor_of(j)
+            if j == anchor:
+                self._state[j] = ANCHOR
+            elif not self._append(j):
+                self._delete(self._size - 1)
+                if anchor != NONE:
+                    self.weights[anchor] += self.weights[j]
+                self.weights[j] = 0
+
+    cdef bint _append(self, Py_ssize_t j) noexcept nogil:
+        """Add a row to the factor. A dependent column gets a tiny pivot, and False."""
+        cdef Py_ssize_t i, other, k = self._size, stride = self.capacity
+        cdef Py_ssize_t anchor = self._anchor_of(j)
+        cdef double* row = self._factor + k * stride
+        cdef const double* own = self.gram + j * stride
+        cdef const double* base = self.gram + max(anchor, 0) * stride
+        cdef double share = anchor != NONE, square, floor
+        self._basis[k], self._state[j], self._size = j, BASIC, k + 1
+        for i in range(k + 1):
+            other = self._basis[i]
+            row[i] = own[other] - share * base[other]
+            other = self._anchor_of(other)
+            if other != NONE:
+                row[i] -= own[other] - share * base[other]
+        for i in range(k):
+            row[i] -= short_dot(i, self._factor + i * stride, row)
+            row[i] *= self._inverse_pivots[i]
+        square = row[k] - short_dot(k, row, row)
+        floor = DEPENDENT * self._reduced_length(j) ** 2
+        if floor == 0:  # a zero column: any pivot serves that makes its step overshoot
+            floor = max(1e-30 * fabs(self._reduced_slope(j)), 1e-300)
+        row[k] = sqrt(square if square > floor else floor)
+        self._inverse_pivots[k] = 1 / row[k]
+        return square > floor
+
+    cdef void _delete(self, Py_ssize_t position) noexcept nogil:
+        """Take a row out of the factor and rotate it back to triangular form."""
+        cdef Py_ssize_t i, k
+        cdef double* cosines = self._move
+        cdef double* sines = self._move + self.capacity
+        cdef double* row
+        cdef double left, right
+        self._state[self._basis[position]] = IDLE
+        self._size -= 1
+        for i in range(position, self._size):
+            self._basis[i] = self._basis[i + 1]
+            row = self._factor + i * self.capacity
+            copy(i + 2, row + self.capacity, row)
+            left = row[position]
+            for k in range(position, i):
+                right = row[k + 1]
+                row[k] = cosines[k] * left + sines[k] * right
+                left = cosines[k] * right - sines[k] * left
+            row[i] = sqrt(left * left + row[i + 1] * row[i + 1])
+            self._inverse_pivots[i] = 1 / row[i]
+            cosines[i] = left * self._inverse_pivots[i]
+            sines[i] = row[i + 1] * self._inverse_pivots[i]
+
+    cdef void _price(self) noexcept nogil:
+        copy(self.count, self.costs, self._slopes)
+        rows_add_to(self.count, self.count, self.gram, self.capacity, self.weights, self._slopes)
+        self.mass = dot(self.count, self.weights, self._lengths)
+
+    cdef bint _settled(self, double tolerance) noexcept nogil:
+        """Whether the weights minimize over the active columns."""
+        cdef Py_ssize_t i, j
+        for i in range(self._size):
+            j = self._basis[i]
+            if fabs(self._reduced_slope(j)) > tolerance * self._rounding(j):
+                return False
+        return True
+
+    cdef Py_ssize_t _entering(self, double tolerance) noexcept nogil:
+        """The idle column of steepest descent, among those whose slope is more than rounding."""
+        cdef double slopes[GROUPS - UNUSED]
+        cdef double lengths[GROUPS - UNUSED]
+        cdef double costs[GROUPS - UNUSED]
+        cdef Py_ssize_t j, group, anchor, chosen = NONE
+        cdef double slope, length, steepest = 0
+        for group in range(GROUPS - UNUSED):
+            anchor = NONE if group + UNUSED < 0 else self._anchors[group + UNUSED]
+            slopes[group] = 0 if group + UNUSED == RAY else -INFINITY
+            lengths[group] = costs[group] = 0
+            if anchor != NONE:
+                slopes[group], lengths[group] = self._slopes[anchor], self._lengths[anchor]
+                costs[group] = fabs(self.costs[anchor])
+        for j in range(self.count):
+            group = self.groups[j] - UNUSED
+            slope, length = self._slopes[j] - slopes[group], self._lengths[j] + lengths[group]
+            if slope < min(steepest * length, -tolerance * (
+                    length * self.mass + fabs(self.costs[j]) + costs[group])):
+                if self._state[j] == IDLE:
+                    steepest, chosen = slope / max(length, 1e-150), j
+        return chosen
+
+    cdef void _newton(self) noexcept nogil:
+        """The change in the basic weights, then in the anchors', that minimizes over them all."""
+        cdef Py_ssize_t i, k = self._size
+        cdef double* move = self._move
+        for i in range(k):
+            move[i] = -self._reduced_slope(self._basis[i])
+            move[i] -= short_dot(i, self._factor + i * self.capacity, move)
+            move[i] *= self._inverse_pivots[i]
+        for i in range(GROUPS):
+            move[k + i] = 0
+        for i in range(k - 1, -1, -1):
+            move[i] *= self._inverse_pivots[i]
+            axpy(i, -move[i], self._factor + i * self.capacity, move)
+            if self.groups[self._basis[i]] != RAY:
+                move[k + self.groups[self._basis[i]]] -= move[i]
+
+    cdef Py_ssize_t _ratio_test(self, double* step) noexcept nogil:
+        """The place in the move of the first weight to reach zero within a unit step."""
+        cdef Py_ssize_t i, j, blocking = NONE
+        step[0] = 1
+        for i in range(self._size + GROUPS):
+            j = self._basis[i] if i < self._size else self._anchors[i - self._size]
+            if j != NONE and self.weights[j] + step[0] * self._move[i] <= 0 and self._move[i] < 0:
+                step[0], blocking = -self.weights[j] / self._move[i], i
+        return blocking
+
+    cdef void _descend(self) noexcept nogil:
+        """Follow Newton moves, dropping each column that blocks one, until one is completed."""
+        cdef Py_ssize_t i, j, blocking
+        cdef double step
+        while True:
+            blocking = self._ratio_test(&step)
+            for i in range(self._size + GROUPS):
+                j = self._basis[i] if i < self._size else self._anchors[i - self._size]
+                if j != NONE:
+                    self.weights[j] = 0 if i == blocking else max(
+                        self.weights[j] + step * self._move[i], 0)
+            if blocking >= self._size:
+                self._normalize()
+                self._factorize()
+                self._price()
+            elif blocking != NONE:
+                self._delete(blocking)
+                scale(self.count, 1 - step, self._slopes)  # right for the active columns
+            else:
+                self._price()
+                return
+            self.iterations += 1
+            self._newton()
+
+    cdef void _enter(self, Py_ssize_t j) noexcept nogil:
+        """Bring in a column. A dependent one has a huge move, which exchanges it for another."""
+        cdef bint independent = self._append(j)
+        cdef Py_ssize_t i, anchor
+        cdef double step
+        self.iterations += 1
+        self._newton()
+        if not self._move[self._size - 1] > 0 or (
+                not independent and self._ratio_test(&step) == NONE):
+            self._delete(self._size - 1)
+            self._state[j] = BARRED
+            return
+        self._descend()
+        for i in range(self.count):
+            if self._state[i] == BARRED:
+                self._state[i] = IDLE
+        anchor = self._anchor_of(j)
+        if self._state[j] == BASIC and anchor != NONE and (
+                self._lengths[anchor] > ANCHOR_SLACK * self._lengths[j]):
+            self._factorize()
+            self._price()

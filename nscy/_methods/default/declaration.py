@@ -1,0 +1,64 @@
+"""The default method and its dense form."""
+
+from nscy._methods.default.compiled import Auto, QnBundle, dense_bytes
+from nscy._methods.options import Integer, Real
+from nscy._methods.spec import BOUNDS, LINEAR, NONLINEAR, MethodSpec
+
+_GTOL = Real(
+    "gtol",
+    None,
+    "[0, inf)",
+    "qn-bundle also stops once no entry of the aggregate gradient is larger than this.",
+)
+_TOLERANCE = (
+    "`tol` (by default 1e-9, or 1e-8 without `jac`; also accepted as ``ftol``) is the accuracy "
+    "aimed at, relative to the smaller of ``f(x0) - f`` and ``max(1, abs(f))``."
+)
+
+METHODS = (
+    MethodSpec(
+        name="auto",
+        solver=Auto,
+        summary="The default: qn-bundle, lm-bundle, or one after the other.",
+        notes=(
+            "It runs qn-bundle up to about 1,400 variables, and with linear or nonlinear "
+            "constraints. Otherwise it runs lm-bundle, and turns to qn-bundle after a stall or a "
+            "long crawl if `memory_limit` allows. With bounds and over 200 variables it starts "
+            "with lm-bundle, and turns to qn-bundle if few become active. ``result.method`` names "
+            "the one that finished. "
+            f"{_TOLERANCE} The default of lm-bundle is 1e-6."
+        ),
+        options=(
+            _GTOL,
+            Integer("bundle_size", None, "[4, 1000]", "Most cuts kept, in either method."),
+            Integer("memory", None, "[1, 1000]", "lm-bundle's pairs. Also accepted as ``maxcor``."),
+        ),
+        constraints=(BOUNDS, LINEAR, NONLINEAR),
+        aliases={"ftol": "tol", "maxcor": "memory"},
+        difference_defaults={"tol": 1e-8},
+        takes_operator=True,
+    ),
+    MethodSpec(
+        name="qn-bundle",
+        solver=QnBundle,
+        summary="A bundle method whose every call also updates a dense quasi-Newton metric.",
+        notes=(
+            "Each call of `fun` costs O(n^2) time. It succeeds when the decrease that its model "
+            "predicts is negligible, and stays so under a much wider metric. " + _TOLERANCE
+        ),
+        options=(
+            _GTOL,
+            Integer(
+                "bundle_size",
+                None,
+                "[4, inf)",
+                "Most cuts kept, by default ``max(20, 1000 // n)``; never more than ``n + 3``, "
+                "which is the best choice if `fun` is expensive.",
+            ),
+        ),
+        constraints=(BOUNDS, LINEAR, NONLINEAR),
+        aliases={"ftol": "tol"},
+        difference_defaults={"tol": 1e-8},
+        memory=dense_bytes,
+    ),
+)

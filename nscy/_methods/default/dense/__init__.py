@@ -1,0 +1,1 @@
+"""qn-bundle, the dense form."""

@@ -1,0 +1,201 @@
+"""An inverse Hessian W = J J' kept as J, which stays definite however ill-conditioned it gets."""
+
+import numpy as np
+
+cimport cython
+from scipy.linalg.cython_blas cimport dgemm
+
+from nscy._linalg.compiled cimport Workspace, from_array, to_array
+from nscy._linalg.kernels cimport (
+    combine, copy, largest, padded, rows_add_to, rows_dot, rows_there_and_back, rows_update, scale,
+    zero)
+
+cdef enum:
+    CACHED = 150  # up to this n, J stays in cache and an update is cheapest made at once
+    HELD_UPDATES = 32
+    TILE = 64  # OpenBLAS runs a product of up to 64^3 terms on the calling thread
+
+
+@cython.final
+cdef class Factor:
+    """J = scale (base + sum of step turn'), where the sum is folded into the base in blocks.
+
+    The base starts as a diagonal, so early calls cost O(n) for each update made, not O(n^2).
+    """
+
+    def __init__(self, Py_ssize_t n):
+        self.n, self._stride = n, padded(n)
+        self._block = 0 if n <= CACHED else HELD_UPDATES
+        self._first_block = 0 if n <= CACHED else n // 4
+        self._memory = Workspace()
+        self._diagonal = self._memory.doubles(n)
+        self._columns = self._memory.doubles(n * self._stride)
+        self._kept = self._memory.doubles(n * self._stride)
+        self._steps = self._memory.doubles(self._first_block * n)
+        self._turns = self._memory.doubles(self._first_block * n)
+        self._products = self._memory.doubles(n)
+        self.reset(NULL)
+
+    def toarray(self):
+        """W itself."""
+        if not self._keeping:
+            self.keep()
+            self.release()
+        columns = to_array(self.n * self._stride, self._kept).reshape(self.n, -1)[:, :self.n]
+        if largest(self.n * self._stride, self._kept) > 1e150:
+            columns.clip(-1e150, 1e150, out=columns)
+        return columns.T @ columns
+
+    cdef void keep(self) noexcept nogil:
+        self._fold()
+        combine(self.n * self._stride, self._scale, self._columns, 0, self._columns, self._kept)
+        self._keeping = True
+
+    cdef void release(self) noexcept nogil:
+        self._keeping = False
+
+    cdef int load(self, object matrix) except -1:
+        """Start from a symmetric matrix; eigenvalues that rounding took to zero are raised."""
+        cdef Py_ssize_t k
+        spread = np.sqrt(np.maximum(np.diag(matrix), np.finfo(float).tiny))
+        values, vectors = np.linalg.eigh(matrix / spread / spread[:, None])
+        roots = np.sqrt(np.maximum(values, np.finfo(float).eps * values[self.n - 1]))
+        for k in range(self.n):
+            from_array(roots[k] * vectors[:, k] * spread, self.n, self._columns + k * self._stride)
+        self._scale, self._held, self._dense = 1, 0, True
+        return 0
+
+    cdef void reset(self, const double* diagonal) noexcept nogil:
+        """J = diag(diagonal), or the identity for NULL."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self._diagonal[i] = 1 if diagonal == NULL else diagonal[i]
+        self._scale, self._held, self._dense = 1, 0, False
+        if self._block == 0:
+            self._fold()
+
+    cdef void whiten(self, const double* g, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        if self._dense:
+            rows_dot(self.n, self.n, self._columns, self._stride, g, out)
+        else:
+            for i in range(self.n):
+                out[i] = self._diagonal[i] * g[i]
+        self._add_held_slope(g, out)
+        scale(self.n, self._scale, out)
+
+    cdef void row(self, Py_ssize_t i, double* out) noexcept nogil:
+        cdef Py_ssize_t k, n = self.n
+        if self._dense:
+            for k in range(n):
+                out[k] = self._columns[k * self._stride + i]
+        else:
+            zero(n, out)
+            out[i] = self._diagonal[i]
+        for k in range(self._held):
+            self._products[k] = self._steps[k * n + i]
+        rows_add_to(self._held, n, self._turns, n, self._products, out)
+        scale(n, self._scale, out)
+
+    cdef void restore(self, const double* v, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        if self._dense:
+            zero(self.n, out)
+            rows_add_to(self.n, self.n, self._columns, self._stride, v, out)
+        else:
+            for i in range(self.n):
+                out[i] = self._diagonal[i] * v[i]
+        self._add_held_image(v, out)
+        scale(self.n, self._scale, out)
+
+    cdef void whiten_and_restore(self, const double* g, double* slope,
+                                 double* image) noexcept nogil:
+        cdef Py_ssize_t n = self.n
+        if not self._dense:
+            self.whiten(g, slope)
+            self.restore(slope, image)
+            return
+        zero(n, slope)
+        zero(n, image)
+        self._add_held_slope(g, slope)
+        self._backwards = not self._backwards  # begin with the columns still in cache
+        rows_there_and_back(n, n, self._columns, self._stride, self._backwards, g, slope, image)
+        self._add_held_image(slope, image)
+        scale(n, self._scale, slope)
+        scale(n, self._scale, image)
+        scale(n, self._scale, image)
+
+    cdef void restore_rows(self, Py_ssize_t m, const double* slopes, Py_ssize_t stride,
+                           double* images) noexcept nogil:
+        cdef Py_ssize_t j, k, n = self.n
+        cdef int rows = m, length = n, depth, apart = stride, columns_apart = self._stride
+        cdef double one = 1
+        if not self._dense:
+            for j in range(m):
+                self.restore(slopes + j * stride, images + j * stride)
+            return
+        for j in range(m):
+            zero(n, images + j * stride)
+            self._add_held_image(slopes + j * stride, images + j * stride)
+        depth = max(min(TILE * TILE * TILE // (m * n), n), 1)
+        k = 0
+        while k < n:
+            depth = min(depth, n - k)
+            dgemm("N", "N", &length, &rows, &depth, &one, self._columns + k * self._stride,
+                  &columns_apart, <double*>slopes + k, &apart, &one, images, &apart)
+            k += depth
+        for j in range(m):
+            scale(n, self._scale, images + j * stride)
+
+    cdef void _add_held_slope(self, const double* g, double* out) noexcept nogil:
+        if self._held:
+            rows_dot(self._held, self.n, self._steps, self.n, g, self._products)
+            rows_add_to(self._held, self.n, self._turns, self.n, self._products, out)
+
+    cdef void _add_held_image(self, const double* v, double* out) noexcept nogil:
+        if self._held:
+            rows_dot(self._held, self.n, self._turns, self.n, v, self._products)
+            rows_add_to(self._held, self.n, self._steps, self.n, self._products, out)
+
+    cdef void update(self, const double* step, const double* turn) noexcept nogil:
+        cdef Py_ssize_t n = self.n
+        cdef double* held_step = self._steps + self._held * n if self._block else self._products
+        copy(n, step, held_step)
+        scale(n, 1 / self._scale, held_step)
+        if self._block == 0:
+            rows_update(n, n, self._columns, self._stride, 1, turn, held_step)
+            return
+        copy(n, turn, self._turns + self._held * n)
+        self._held += 1
+        if self._held == (self._block if self._dense else self._first_block):
+            self._fold()
+
+    cdef void stretch(self, double factor) noexcept nogil:
+        self._scale *= factor
+        if not 1e-30 < self._scale < 1e30:  # the base drifts the other way, towards underflow
+            scale(self._held * self.n, self._scale, self._steps)
+            if self._dense:
+                scale(self.n * self._stride, self._scale, self._columns)
+            else:
+                scale(self.n, self._scale, self._diagonal)
+            self._scale = 1
+
+    cdef void _fold(self) noexcept nogil:
+        cdef Py_ssize_t i, j, k, tiles = (self.n + TILE - 1) // TILE
+        cdef int n = self.n, stride = self._stride, height, width, depth
+        cdef double one = 1
+        if not self._dense:
+            zero(self.n * self._stride, self._columns)
+            for i in range(n):
+                self._columns[i * self._stride + i] = self._diagonal[i]
+            self._dense = True
+        for j in range(tiles):
+            for i in range(tiles):
+                for k in range((self._held + TILE - 1) // TILE):
+                    height, width = min(TILE, n - i * TILE), min(TILE, n - j * TILE)
+                    depth = min(TILE, self._held - k * TILE)
+                    dgemm("N", "T", &height, &width, &depth, &one,
+                          self._steps + (k * n + i) * TILE, &n,
+                          self._turns + (k * n + j) * TILE, &n,
+                          &one, self._columns + (j * stride + i) * TILE, &stride)
+        self._held = 0

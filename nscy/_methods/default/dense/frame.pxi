@@ -1,0 +1,126 @@
+"""The columns of a QP in the coordinates where the metric W = J J' is the identity."""
+
+cimport cython
+
+from nscy._linalg.compiled cimport SimplexQP, Workspace
+from nscy._linalg.kernels cimport (
+    axpy, combine, copy, dot, padded, rows_add_to, rows_dot, rows_update, scale, zero)
+
+# Products follow the metric by low-rank terms, so their error is that of their largest past value.
+cdef double SHRUNK = 1e-3
+# Each update multiplies the images' errors. At this error in the direction they are renewed.
+cdef double IMAGE_DRIFT = 1e-5
+
+
+@cython.final
+cdef class Frame:
+    def __init__(self, Py_ssize_t n, Py_ssize_t capacity, bint few_columns):
+        self.n = n
+        self.width = 2 * n if few_columns and n > 12 * capacity else n
+        self.stride = padded(self.width)
+        self.factor = Factor(n)
+        self.qp = SimplexQP(capacity)
+        self._memory = Workspace()
+        self.slopes = self._memory.doubles(capacity * self.stride)
+        self.aggregate = self._memory.doubles(n)
+        self.turn = self._memory.doubles(self.width)
+        self._peaks = self._memory.doubles(capacity)
+        self._along_step = self._memory.doubles(capacity)
+        self._along_turn = self._memory.doubles(capacity)
+
+    cdef double* slope(self, Py_ssize_t j) noexcept nogil:
+        return self.slopes + j * self.stride
+
+    cdef void place(self, Py_ssize_t j, const double* gradient, double sign) noexcept nogil:
+        if self.width == self.n:
+            self.factor.whiten(gradient, self.slope(j))
+        else:
+            self.factor.whiten_and_restore(gradient, self.slope(j), self.slope(j) + self.n)
+        if sign != 1:
+            scale(self.width, sign, self.slope(j))
+        self._measure(j)
+
+    cdef void place_axis(self, Py_ssize_t j, Py_ssize_t axis, double sign) noexcept nogil:
+        self.factor.row(axis, self.slope(j))
+        scale(self.n, sign, self.slope(j))
+        self._measure(j)
+
+    cdef void _measure(self, Py_ssize_t j) noexcept nogil:
+        self.qp.count = max(self.qp.count, j + 1)
+        rows_dot(self.qp.count, self.n, self.slopes, self.stride, self.slope(j), self._along_step)
+        self.qp.set_column(j, self._along_step)
+        self._peaks[j] = self._along_step[j]
+
+    cdef void blend(self, Py_ssize_t j, Py_ssize_t other, double share) noexcept nogil:
+        combine(self.width, 1 - share, self.slope(j), share, self.slope(other), self.slope(j))
+        self._measure(j)
+
+    cdef void move(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
+        if source != target:
+            copy(self.width, self.slope(source), self.slope(target))
+            self.qp.move_column(source, target)
+            self._peaks[target] = self._peaks[source]
+
+    cdef void check_images(self, Py_ssize_t j, double true_slope) noexcept nogil:
+        cdef Py_ssize_t n = self.n
+        if self.width == n:
+            return
+        if (true_slope + dot(n, self.slope(j), self.aggregate)) ** 2 > (
+                IMAGE_DRIFT ** 2 * self._peaks[j] * self.squared_length):
+            self.factor.restore_rows(self.qp.count, self.slopes, self.stride, self.slopes + n)
+
+    cdef void clear(self) noexcept nogil:
+        """Zero the columns, since those left unused below a used one still follow the metric."""
+        cdef Py_ssize_t j, m = self.qp.count
+        zero(m * self.stride, self.slopes)
+        zero(m, self._peaks)
+        for j in range(m):
+            zero(m, self.qp.gram + j * self.qp.capacity)
+        self.qp.count = 0
+
+    cdef double recover(self, double* direction) noexcept nogil:
+        cdef Py_ssize_t j, n = self.n, m = self.qp.count
+        cdef double decrease
+        zero(n, self.aggregate)
+        rows_add_to(m, n, self.slopes, self.stride, self.qp.weights, self.aggregate)
+        if self.width == n:
+            self.factor.restore(self.aggregate, direction)
+        else:
+            zero(n, direction)
+            rows_add_to(m, n, self.slopes + n, self.stride, self.qp.weights, direction)
+        scale(n, -1, direction)
+        decrease = self.squared_length = dot(n, self.aggregate, self.aggregate)
+        for j in range(m):
+            decrease += self.qp.weights[j] * max(self.qp.costs[j], 0)
+        return decrease
+
+    cdef void update(self, const double* step, const double* p) noexcept nogil:
+        cdef Py_ssize_t j, n = self.n, m = self.qp.count, stride = self.qp.capacity
+        cdef double square, turn_squared = dot(n, self.turn, self.turn)
+        self.factor.update(step, self.turn)
+        rows_dot(m, n, self.slopes, self.stride, p, self._along_step)
+        rows_dot(m, n, self.slopes, self.stride, self.turn, self._along_turn)
+        rows_update(m, self.width, self.slopes, self.stride, 1, self._along_step, self.turn)
+        if self.width > n:
+            for j in range(m):
+                axpy(n, self._along_turn[j] + turn_squared * self._along_step[j], step,
+                     self.slope(j) + n)
+        axpy(m, turn_squared / 2, self._along_step, self._along_turn)
+        rows_update(m, m, self.qp.gram, stride, 1, self._along_step, self._along_turn)
+        rows_update(m, m, self.qp.gram, stride, 1, self._along_turn, self._along_step)
+        for j in range(m):
+            square = self.qp.gram[j * stride + j]
+            if square < SHRUNK * self._peaks[j]:
+                self._measure(j)
+            elif square > self._peaks[j]:
+                self._peaks[j] = square
+
+    cdef void stretch(self, double factor) noexcept nogil:
+        cdef Py_ssize_t j, m = self.qp.count
+        self.factor.stretch(factor)
+        scale(m * self.stride, factor, self.slopes)
+        if self.width > self.n:
+            for j in range(m):
+                scale(self.n, factor, self.slope(j) + self.n)
+        scale(m * self.qp.capacity, factor * factor, self.qp.gram)
+        scale(m, factor * factor, self._peaks)

@@ -1,0 +1,145 @@
+"""The model with bounds and linear constraints, which every step meets."""
+
+import numpy as np
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs, isfinite
+
+from nscy._linalg.compiled cimport to_array
+from nscy._linalg.kernels cimport absolute_dot, axpy, dot, rows_add_to, zero
+from nscy._solve.compiled cimport Oracle
+
+
+cdef class PolyhedralModel(Model):
+    def __init__(self, Oracle oracle, Py_ssize_t bundle_size, constraints, Py_ssize_t reserved=0):
+        """`reserved` columns lie between the cuts and the faces."""
+        cdef Py_ssize_t n = oracle.n
+        lower, upper, matrix = np.full(n, -np.inf), np.full(n, np.inf), np.empty((0, n))
+        if oracle.lower != NULL:
+            lower, upper = to_array(n, oracle.lower), to_array(n, oracle.upper)
+        if constraints is not None:
+            lower = np.concatenate([lower, constraints.row_lower, constraints.nonlinear_lower])
+            upper = np.concatenate([upper, constraints.row_upper, constraints.nonlinear_upper])
+            matrix = constraints.matrix
+        sides = np.count_nonzero(np.isfinite(lower)) + np.count_nonzero(np.isfinite(upper))
+        Model.__init__(self, oracle, bundle_size, reserved + 1 + min(sides, n + n // 2 + 20))
+        self.faces = Faces(
+            self.frame, bundle_size + reserved, lower, upper, matrix, oracle.constraint_count)
+        self.multipliers = self.memory.doubles(self.faces.size)
+        self._allowance = self.memory.doubles(self.faces.size)
+        self._errors = self.memory.doubles(self.frame.qp.capacity)
+        self._changes = self.memory.doubles(self.frame.qp.capacity)
+
+    def report(self) -> dict:
+        self.set_multipliers()
+        multipliers = to_array(self.faces.size, self.multipliers)
+        return Model.report(self) | {
+            "bound_multipliers": multipliers[:self.n], "multipliers": multipliers[self.n:]}
+
+    cdef void begin(self, double length) noexcept nogil:
+        cdef Py_ssize_t k
+        self.faces.measure(self.iterate.x)
+        for k in range(self.n, self.faces.first_soft):
+            self._allowance[k] = max(-self.faces.room(2 * k), -self.faces.room(2 * k + 1), 0)
+
+    cdef void forget(self) noexcept nogil:
+        self.faces.clear()
+        Model.forget(self)
+
+    cdef bint solve_qp(self) noexcept nogil:
+        self.faces.prepare()
+        return self.solve_within_faces()
+
+    cdef bint solve_within_faces(self) noexcept nogil:
+        cdef int added = 2
+        for _ in range(100 + 2 * self.n):
+            if not (self.frame.qp.resume() if added == 1 else self.frame.qp.solve()):
+                return False
+            self.decrease = self.frame.recover(self.direction)
+            self._refine()
+            added = self.faces.add_crossed(self.direction, self.excess_left())
+            if not added:
+                break
+        return isfinite(self.decrease)
+
+    cdef void _refine(self) noexcept nogil:
+        """The QP works with squares of the rows, so its direction meets them to half the digits."""
+        cdef Py_ssize_t n = self.n
+        for _ in range(2):
+            if not self.faces.miss(self.direction, self._errors):
+                return
+            self.frame.qp.correct(self._errors, self._changes)
+            zero(n, self.whitened)
+            rows_add_to(self.frame.qp.count, n, self.frame.slopes, self.frame.stride,
+                        self._changes, self.whitened)
+            self.frame.factor.restore(self.whitened, self.plain)
+            axpy(n, 1, self.whitened, self.frame.aggregate)
+            axpy(n, -1, self.plain, self.direction)
+
+    cdef double excess_left(self) noexcept nogil:
+        return 0
+
+    cdef void renew(self, Py_ssize_t column) noexcept nogil:
+        if column >= self.faces.first:
+            self.faces.renew(column - self.faces.first)
+        else:
+            Model.renew(self, column)
+
+    cdef bint admits(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t k, n = self.n
+        cdef const double* row
+        cdef double value
+        for k in range(n, self.faces.first_soft):
+            row = self.faces.rows + (k - n) * n
+            value = dot(n, row, x)
+            value = max(value - self.faces.upper[k], self.faces.lower[k] - value)
+            value -= self._allowance[k]
+            if value > 1e-9 and value > 128 * DBL_EPSILON * absolute_dot(n, row, x):
+                return False
+        return True
+
+    cdef bint place(self, Trial* trial) noexcept nogil:
+        cdef double* x = trial.point.x
+        cdef const double* lower = self.faces.lower
+        cdef const double* upper = self.faces.upper
+        cdef double near
+        cdef Py_ssize_t i
+        Model.place(self, trial)
+        for i in range(self.n):  # what the QP put on a bound goes there exactly
+            near = 1e-10 * fabs(x[i] - self.iterate.x[i])
+            if self.faces.weight(2 * i) > 0:
+                x[i] = upper[i] - (1 - trial.t) * self.faces.room(2 * i)
+            elif self.faces.weight(2 * i + 1) > 0:
+                x[i] = lower[i] + (1 - trial.t) * self.faces.room(2 * i + 1)
+            if x[i] >= upper[i] - near:
+                x[i] = upper[i]
+            elif x[i] <= lower[i] + near:
+                x[i] = lower[i]
+        return self.admits(x)
+
+    cdef void learn(self, const Trial* trial) noexcept nogil:
+        Model.learn(self, trial)
+        if trial.serious:
+            self.faces.measure(self.iterate.x)
+
+    cdef void set_multipliers(self) noexcept nogil:
+        zero(self.faces.size, self.multipliers)
+        self.faces.add_multipliers(self.multipliers)
+
+    cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
+        cdef Py_ssize_t j, side, n = self.n
+        cdef double radius = Model.aggregate(self, gradient, error)
+        PolyhedralModel.set_multipliers(self)
+        axpy(n, 1, self.multipliers, gradient)
+        rows_add_to(self.faces.size - n, n, self.faces.rows, n, self.multipliers + n, gradient)
+        for j in range(self.faces.count):
+            side = self.faces.sides[j]
+            error[0] += self.faces.weight(side) * fabs(self.faces.room(side))
+        return radius
+
+    cdef bint reaches_bound(self) noexcept nogil:
+        cdef Py_ssize_t side
+        for side in range(2 * self.n):
+            if self.faces.weight(side) > 0 and self.faces.room(side) > 0:
+                return True
+        return False

@@ -1,0 +1,1 @@
+"""lm-bundle, the limited-memory form."""

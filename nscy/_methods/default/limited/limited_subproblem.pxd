@@ -1,0 +1,46 @@
+cimport cython
+
+from nscy._linalg.compiled cimport SimplexQP, Workspace
+from nscy._methods.default.limited.long_loops cimport Box, Face
+
+
+@cython.final
+cdef class LimitedSubproblem:
+    # LimitedSubproblem(metric, bundle, bounded) finds, in O(n) time and memory,
+    #     min_d  max_j (g_j . d - shift_j) + d' W^-1 d / 2,   lower <= x + d <= upper
+    # and leaves the cuts' weights in the bundle.
+    cdef Box box  # the caller's to set
+    cdef double* direction
+    cdef double* force  # -W^-1 d: the aggregate gradient plus the bounds' multipliers
+    cdef readonly double squared_length  # d' W^-1 d
+    cdef readonly double decrease  # what the model predicts for d
+    cdef readonly Py_ssize_t faces  # faces of the box tried, summed over all solves
+
+    cdef LimitedMetric _metric
+    cdef LimitedBundle _bundle
+    cdef SimplexQP _qp
+    cdef Workspace _memory
+    cdef Py_ssize_t _stride
+    cdef double** _rows
+    cdef double* _tables
+    cdef double* _system
+    cdef double* _coefficients
+    cdef double* _last_weights
+    cdef double* _wish
+    cdef double* _last_wish
+    cdef Face* _face
+
+    # May drop the metric's pairs. Returns False if the data overflowed.
+    cdef bint solve(self) noexcept nogil
+    # point = x + t d, inside the box, and exactly on the bounds that a full step reaches.
+    cdef void trial_point(self, double t, double* point) noexcept nogil
+    # After x has moved by `step`: keeps the face as the next solve's first guess.
+    cdef void follow_move(self, const double* step) noexcept nogil
+
+    cdef bint _attempt(self) noexcept nogil
+    cdef bint _find_face(self) noexcept nogil
+    cdef void _shorten_dual_step(self) noexcept nogil
+    cdef bint _solve_on_face(self, double* wish) noexcept nogil
+    cdef void _tabulate(self) noexcept nogil
+    cdef void _eliminate_pairs(self) noexcept nogil
+    cdef void _form_wish(self, double* wish) noexcept nogil

@@ -1,0 +1,377 @@
+"""The limited-memory bundle method: O(n) time and memory for each call of the objective.
+
+Bundle steps in a quasi-Newton metric run while they pay. When they slow down an annealing sweep
+takes over, and a sweep that gains nothing is the test of convergence. See docs/large-problems.md.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, pow, sqrt
+
+from nscy._linalg.compiled cimport to_array
+from nscy._linalg.kernels cimport combine, copy, dot, norm
+from nscy._methods.default.limited.long_loops cimport Box, clip, make_pair
+from nscy._solve.compiled cimport (
+    CHECK, CONVERGED, NULL_STEP, RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Method, Oracle)
+
+cdef double DEFAULT_TOLERANCE = 1e-6
+
+# Bundle steps. Changes in f are multiples of the predicted decrease.
+cdef double LIMITED_DESCENT = 1e-4
+cdef double LIMITED_WILD = 30
+cdef double LIMITED_LOCALITY = 0.015  # least shift of a cut, as a share of its squared distance
+cdef double CONCAVE_LOCALITY = 0.2  # the same for a while after a cut lay above f
+cdef Py_ssize_t CONCAVE_STEPS = 30
+cdef double MOST_GROWTH = 4  # of W along a step, in one update
+cdef double STRETCH = 2.4  # of W, after a full step among kinks that gained half the prediction
+cdef Py_ssize_t MOST_LIMITED_TRIALS = 40
+cdef double CHALLENGE_STRETCH = 1000  # of W, when the prediction has vanished
+cdef Py_ssize_t MOST_LIMITED_CHALLENGES = 2
+
+# When to sweep. Progress is measured over windows that lengthen as the solve goes on.
+cdef double WINDOW = 12
+cdef double SLOW = 0.25  # a window that gains this share of the last one's gain is not converging
+cdef double STUCK = 0.01  # a gain or prediction this small, as a share of the least that counts
+
+# How long: the calls in which the temperature falls tenfold.
+cdef double FIRST_DECADE = 20
+cdef double CHECK_DECADE = 40
+cdef double EFFORT = 0.03  # at least this share of all steps so far
+cdef double CHECK_EFFORT = 0.08
+cdef double DECADE_GROWTH = 0.3  # for each call of a sweep that did better than the bundle
+
+# How hot, at first. Heat costs calls, but what a sweep gains along a flat valley grows with it.
+cdef double SWEEP_HEAT = 12  # times the last sweep's gain
+cdef double WINDOW_HEAT = 5  # times the last window's gain
+cdef double LEAST_HEAT = 2e-3  # times the scale of f; less for long sweeps while their gains fall
+
+# What follows.
+cdef double HANDOVER = 2  # the bundle's metric, as a multiple of the sweep's last
+cdef double IDLE_HANDOVER = 100  # the same after a sweep that gained nothing
+cdef double THOROUGH_DECADE = 600  # only a sweep this slow would show a gap near the tolerance
+cdef double BALANCE_SLACK = 100  # how far above the least gain that counts gradients may cancel
+cdef double PATIENT_DECADE = 300  # from here on, a sweep that was stranded counts as a failure
+cdef double ALIGNED = 2
+cdef double VANISHED = 1e-5  # an alignment that speaks for a minimum by itself
+cdef double STRANDING_SLACK = 30  # times the accuracy asked for, and more for slower sweeps
+cdef double CLEAN_HEAT = 300  # coming down unaided from here makes up for being stranded higher
+cdef Py_ssize_t MOST_FAILURES = 4
+
+
+cdef class LmBundle(Method):
+    def __init__(self, Oracle oracle, dict settings):
+        Method.__init__(self, oracle, settings)
+        cdef Py_ssize_t n = self.n
+        cuts = settings.get("bundle_size") or (32 if n <= 10_000 else 16)
+        self.metric = LimitedMetric(n, settings.get("memory") or 7)
+        self.bundle = LimitedBundle(n, min(cuts, n + 3))
+        self.sweep = Sweep(oracle)
+        self._subproblem = LimitedSubproblem(self.metric, self.bundle, oracle.lower != NULL)
+        self._subproblem.box = Box(self.x, oracle.lower, oracle.upper)
+        self._point = self.memory.doubles(n)
+        self._tolerance = DEFAULT_TOLERANCE if settings["tol"] is None else settings["tol"]
+        self._first_metric = settings["hess_inv0"]
+        self._warm = self._first_metric is not None
+
+    cdef int start(self) except -1 nogil:
+        cdef double length = norm(self.n, self.x) or 1, slope = norm(self.n, self.g) or 1
+        self.metric.reset(clip(length / slope, 1e-280, 1e280))
+        if self._warm:
+            with gil:
+                self.metric.load(self._first_metric, self.g)
+        self.bundle.restart(self.g)
+        self.sweep.record(self.g)
+        self._first_value = self._challenged_value = self.f
+        self.predicted = self._first_prediction = min(length * slope, 1e300)
+        self._decade, self._rate_to_beat, self._window_gain = FIRST_DECADE, INFINITY, -1
+        self._open_window()
+        return 0
+
+    cdef int step(self) except -1 nogil:
+        self._steps += 1
+        if self.slowed:
+            if self._unpressed(self.g, self._point) == 0:
+                self.bundle.restart(self.g)
+                return self.stop(CONVERGED, "gradient norm", 0, 0)
+            self._begin_sweep()
+        if not self.sweep.running:
+            return self._review(not self._bundle_step())
+        self.step_kind = CHECK if self.checking else RECOVERY
+        self.sweep.advance(self, self._enough(), self._point)
+        return RUNNING if self.sweep.running else self._end_sweep()
+
+    cdef bint _bundle_step(self) except -1 nogil:
+        """Returns False if the model has no step to offer."""
+        cdef LimitedTrial trial
+        self.step_kind = NULL_STEP
+        self.bundle.set_shifts(self._locality())
+        if not self._subproblem.solve():
+            return False
+        self.predicted = self._subproblem.decrease
+        if self.predicted <= STUCK * self._enough():
+            return self._challenge()
+        self.bundle.make_room()
+        self.metric.make_room()
+        if not self._search(&trial):
+            return False
+        self._learn(&trial)
+        return True
+
+    cdef bint _challenge(self) noexcept nogil:
+        """Cuts that cancel may hide a slope that a wider metric would follow. Try that twice."""
+        if self._challenged_value - self.f > self._enough():
+            self._challenged_value, self._challenges = self.f, 0
+        if self._challenges >= MOST_LIMITED_CHALLENGES or not self._bundle_alignment() <= CANCELLED:
+            return False
+        self._challenges += 1
+        self.step_kind = CHECK
+        self._stretch(CHALLENGE_STRETCH)
+        return True
+
+    cdef void _stretch(self, double factor) noexcept nogil:
+        self.metric.stretch(factor)
+        self.bundle.stretch(factor)
+
+    cdef bint _search(self, LimitedTrial* trial) except -1 nogil:
+        """Shorten the step until it descends or gives a cut that changes the model."""
+        cdef double* gradient = self.bundle.rows[self.bundle.count]
+        cdef double t = 1, w = self.predicted, rise, slope, shift
+        cdef Py_ssize_t _
+        for _ in range(MOST_LIMITED_TRIALS):
+            self._subproblem.trial_point(t, self._point)
+            if not self.oracle.evaluate(self._point, &trial.value, gradient):
+                t *= 0.1
+                continue
+            trial.pair = make_pair(
+                self._subproblem.box, self.n, self.metric.diagonal, self._point, self.g, gradient,
+                self.metric.steps[self.metric.count], self.metric.changes[self.metric.count])
+            rise, slope = trial.value - self.f, trial.pair.sg + trial.pair.sy
+            shift = max(fabs(slope - rise),
+                        self._locality() * t * t * self._subproblem.squared_length)
+            trial.t, trial.serious = t, rise < -LIMITED_DESCENT * t * w
+            if trial.pair.s_energy == 0:
+                break
+            if trial.serious or (rise < LIMITED_WILD * w and slope / t - shift > -w / 2):
+                return True
+            t *= clip(t * w / (2 * (rise + t * w)), 0.05, 0.5)
+            if not t * w > STUCK * self._enough() / 10:
+                break
+        return False
+
+    cdef void _learn(self, LimitedTrial* trial) noexcept nogil:
+        """Add the trial's cut, move there if it descended, and update the metric."""
+        cdef double* gradient = self.bundle.rows[self.bundle.count]
+        cdef double* s = self.metric.steps[self.metric.count]
+        cdef double* y = self.metric.changes[self.metric.count]
+        cdef double* twin_y = self._subproblem.direction
+        cdef double change = trial.value - self.f, curvature = trial.pair.sy, share
+        cdef double foreseen = trial.t * trial.t * self._subproblem.squared_length
+        cdef Py_ssize_t twin = self.bundle.center
+        # The error of a far cut is a small difference of large numbers, so it is rounded up.
+        self.bundle.add(trial.pair.sg + curvature - change + 4 * DBL_EPSILON * fabs(change),
+                        sqrt(foreseen), sqrt(trial.pair.ss))
+        self.sweep.record(gradient)
+        self.metric.rate_roughness(trial.pair, change)
+        self._rough_steps += self.metric.roughness > 0.5
+
+        # Where a few pieces meet, a jump between them says nothing about single variables.
+        if self.sweeps:
+            twin = self.bundle.twin_of_newest(self.metric.diagonal)
+        if twin == self.bundle.center:
+            self.metric.learn_diagonal(s, y, trial.pair, trial.serious)
+        else:
+            self.metric.learn_diagonal(s, twin_y, make_pair(
+                self._subproblem.box, self.n, self.metric.diagonal, self._point,
+                self.bundle.rows[twin], gradient, s, twin_y), trial.serious)
+
+        if trial.serious:
+            self.step_kind = SERIOUS
+            self.bundle.move_to_newest(s, change)
+            self._subproblem.follow_move(s)
+            copy(self.n, self._point, self.x)
+            copy(self.n, gradient, self.g)
+            self.f = trial.value
+            if curvature < foreseen / MOST_GROWTH:  # Powell's damping
+                share = (1 - 1 / MOST_GROWTH) * foreseen / (foreseen - curvature)
+                combine(self.n, share, y, (share - 1) * trial.t, self._subproblem.force, y)
+                curvature = dot(self.n, s, y)
+        self.metric.keep_pair(curvature)
+        if self.bundle.least_error() < -1e-3 * self.predicted - self._enough() / 100:
+            self._concave_until = self._steps + CONCAVE_STEPS
+        if trial.t == 1 and -change > self.predicted / 2:
+            self._stretch(pow(STRETCH, self.metric.roughness))
+
+    cdef double _locality(self) noexcept nogil:
+        return CONCAVE_LOCALITY if self._steps < self._concave_until else LIMITED_LOCALITY
+
+    cdef double _scale(self) noexcept nogil:
+        """What the tolerance is relative to."""
+        cdef double gain = self._first_value - self.f
+        if self._decade >= PATIENT_DECADE:  # or a start at a minimum would ask for every digit
+            gain = max(gain, 1e-3 * fabs(self.f))
+        return min(max(1, fabs(self.f)), gain if gain > 0 else 1e-9 * self._first_prediction)
+
+    cdef double _enough(self) noexcept nogil:
+        """The least change in f that counts."""
+        return max(self._tolerance / 10, DBL_EPSILON ** 2) * self._scale() + self._noise()
+
+    cdef double _doubt(self) noexcept nogil:
+        """After a sweep has gained more than this, the next one alone cannot confirm a minimum."""
+        return 2 * self._tolerance * self._scale() + self._noise()
+
+    cdef double _noise(self) noexcept nogil:
+        return (2 * self.oracle.precision * fabs(self.f) + self.oracle.noise + self._rounding
+                + 1e-300)
+
+    cdef void _open_window(self) noexcept nogil:
+        self._window_start, self._window_value, self._rough_steps = self._steps, self.f, 0
+
+    cdef int _review(self, bint stuck) noexcept nogil:
+        """After each window of bundle steps: go on, sweep, or stop."""
+        cdef Py_ssize_t steps = self._steps - self._window_start
+        cdef double gain = self._window_value - self.f
+        cdef double since_sweep = self.sweep.origin_value - self.f
+        if not stuck and (self._steps < self._rest_until or steps < (
+                WINDOW + 0.02 * self._steps + 0.1 * (self._steps - self._phase_start))):
+            return RUNNING
+        if self._confirmed and since_sweep <= self._negligible:
+            return self.stop(CONVERGED, "decrease in the last check", since_sweep, self._negligible)
+        self._confirmed = False
+        self._bundle_rate = 0 if stuck else gain / steps
+        self.checking = stuck or gain < STUCK * self._enough()
+        self.slowed = self.checking or (
+            self._window_gain >= 0 and gain > SLOW * self._window_gain
+            and self._rough_steps >= 0.1 * steps
+            and (self._bundle_rate < self._rate_to_beat or self._steps >= self._sweep_due))
+        self._window_gain = 0 if stuck else gain
+        self._open_window()
+        return RUNNING
+
+    cdef void _begin_sweep(self) noexcept nogil:
+        cdef double reach = max(self._first_value - self.f, self._first_prediction / 1000)
+        cdef double heat = LEAST_HEAT * max(self._scale(), min(fabs(self.f) or INFINITY, reach))
+        cdef Py_ssize_t i
+        for i in range(self.n):  # f changes by this much when x is rounded
+            self._point[i] = self.x[i] * self.g[i]
+        self._rounding = DBL_EPSILON * norm(self.n, self._point)
+        self._decade = max(self._decade, EFFORT * self._steps)
+        if self.checking:
+            self._decade = max(self._decade, CHECK_EFFORT * self._steps, CHECK_DECADE)
+        if self._gains_falling:
+            heat *= min(CHECK_DECADE / self._decade, 1) ** 2
+        heat = max(heat, SWEEP_HEAT * self._sweep_gain, WINDOW_HEAT * self._window_gain)
+        self._alignment = self._bundle_alignment() if self.checking else INFINITY
+        self.sweep.begin(self, max(min(heat, 0.3 * reach), 30 * self._enough()), self._decade)
+        self.sweeps += 1
+        self.slowed = False
+
+    cdef double _bundle_alignment(self) noexcept nogil:
+        """Near 0 if the bundle steps ended as at a minimum: smoothly, or with cuts that cancel."""
+        cdef Cut cut = self.bundle.aggregate(self._point)
+        cdef double left = self._unpressed(self._point, self._point), apart = 0
+        cdef Py_ssize_t j
+        if self.metric.roughness < 0.5:
+            return 0 if self.predicted <= self._enough() else INFINITY
+        if not cut.error <= self._enough():
+            return INFINITY
+        for j in range(self.bundle.count):
+            if self.bundle.weights[j] > 0 and left > 0:
+                apart += (self.bundle.weights[j] / left
+                          * self._unpressed(self.bundle.rows[j], self._point)) ** 2
+        return 1 / apart if left > 0 else 0
+
+    cdef int _end_sweep(self) noexcept nogil:
+        """Plan the next sweep, and hand back to the bundle."""
+        cdef double gain = self.sweep.origin_value - self.f, rate = gain / self.sweep.calls
+        cdef bint won = rate >= self._bundle_rate, gained = gain > self._enough()
+        cdef int status = self._judge_sweep(gain)
+        self._decade += min(self.sweep.calls, 5 * self._decade) * (
+            DECADE_GROWTH if won else DECADE_GROWTH / 10)
+        self._rate_to_beat = rate if won else max(rate / 10, self._bundle_rate / 1000)
+        self._gains_falling = self._doubt() < gain < self._sweep_gain / 2
+        self._sweep_gain, self._sweep_due = gain, 3 * self._steps
+        if won and (gained or self.metric.roughness >= 0.5):
+            self.metric.count = 0
+            self.sweep.last_diagonal(self.metric.diagonal)
+            self.metric.stretch(HANDOVER if gained else IDLE_HANDOVER)
+        elif gained:
+            self.metric.count = 0
+        self.bundle.restart(self.g)
+        self._phase_start, self._window_gain, self._challenges = self._steps, -1, 0
+        self._open_window()
+        return status
+
+    cdef int _judge_sweep(self, double gain) noexcept nogil:
+        """Decide whether the sweep has confirmed a minimum."""
+        cdef double accuracy = self._tolerance * self._scale(), enough = self._enough()
+        cdef double patience = max(self._decade / PATIENT_DECADE, 1)
+        cdef bint balanced = (self._alignment <= CANCELLED
+                              or self.sweep.balanced_at <= BALANCE_SLACK * enough)
+        # Where a walk is stranded, the best point may be too. Low down, a second walk settles it.
+        cdef bint clean = self.sweep.clean_from >= CLEAN_HEAT * enough
+        cdef bint excused = self._alignment <= VANISHED or (clean and patience > 1)
+        cdef double stranded_at = 0 if excused else self.sweep.stranded_at
+        cdef bint hurried = not clean and (
+            stranded_at > STRANDING_SLACK * patience ** 2 * accuracy + self._noise())
+        # What a sweep gains along a flat valley grows with the square of its length.
+        self._negligible = self._noise() + accuracy * min(
+            (self._decade / THOROUGH_DECADE) ** 2, 0.5)
+        self._confirmed = self.checking = False
+        if (not balanced and self.sweep.alignment > ALIGNED and patience > 1
+                and gain <= 10 * self._doubt()):
+            self._failed_sweeps += 1  # it pushed one way throughout, and gained only by luck
+        elif gain > self._negligible:
+            self._failed_sweeps = self._idle_sweeps = 0
+        elif balanced and not hurried:
+            self._idle_sweeps += 1
+            self._confirmed = self.checking = (
+                self._decade >= CHECK_DECADE and self._sweep_gain <= self._doubt()
+                and (stranded_at <= accuracy or self._idle_sweeps >= 2))
+        elif balanced:
+            self._failed_sweeps += patience > 1
+        else:  # no sign of a minimum either; where many pieces tie, that takes more patience
+            self._failed_sweeps += self.sweep.alignment > ALIGNED or self.sweep.window > 3 * self.n
+            self._rest_until = self._steps + self.sweep.calls
+        if self._failed_sweeps == MOST_FAILURES:
+            return self.stop(STALLED, "inconclusive checks", MOST_FAILURES, MOST_FAILURES - 1)
+        return RUNNING
+
+    cdef int certify(self, Certificate certificate) except -1 nogil:
+        cdef Cut cut = self._best_cut(certificate.gradient)
+        self._unpressed(certificate.gradient, certificate.gradient)
+        certificate.error, certificate.radius = cut.error, cut.radius
+        return 0
+
+    cdef Cut _best_cut(self, double* gradient) noexcept nogil:
+        """The aggregate of the last sweep or of the bundle, whichever proves more."""
+        cdef double reach = self._scale() / (norm(self.n, self.g) or 1)
+        cdef Cut swept = self.sweep.aggregate(self, self._point), cut = Cut(0, 0, 0, 0)
+        cdef double swept_gap = swept.error + reach * self._unpressed(self._point, gradient)
+        if self.sweep.running:  # the bundle has been left behind
+            copy(self.n, self.g, gradient)
+        else:
+            cut = self.bundle.aggregate(gradient)
+        if swept_gap < cut.error + reach * self._unpressed(gradient, self._subproblem.direction):
+            copy(self.n, self._point, gradient)
+            return swept
+        return cut
+
+    cdef double _unpressed(self, const double* gradient, double* out) noexcept nogil:
+        """The gradient without the entries that press x against a bound, and its norm."""
+        cdef const double* lower = self.oracle.lower
+        cdef const double* upper = self.oracle.upper
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            out[i] = gradient[i]
+            if lower and self.x[i] == (lower[i] if gradient[i] > 0 else upper[i]):
+                out[i] = 0
+        return norm(self.n, out)
+
+    def report(self) -> dict:
+        cdef double* gradient = self._subproblem.force
+        fields = {"hess_inv": self.metric.operator()}
+        if self.oracle.lower and self.bundle.count:
+            self._best_cut(gradient)
+            self._unpressed(gradient, self._point)
+            combine(self.n, 1, self._point, -1, gradient, self._point)
+            fields["bound_multipliers"] = to_array(self.n, self._point)
+        return fields

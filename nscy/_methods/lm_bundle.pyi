@@ -1,4 +1,0 @@
-from nscy._core.method import Method
-
-class LmBundle(Method):
-    sweeps: int

@@ -1,3 +1,0 @@
-from nscy._core.method import Method
-
-class VMNC(Method): ...

@@ -1,0 +1,1 @@
+"""vmnc, of Vlcek and Luksan."""

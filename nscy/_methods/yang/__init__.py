@@ -1,0 +1,1 @@
+"""arc-bfgs and robust-bfgs, of Yang."""

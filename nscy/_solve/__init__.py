@@ -1,0 +1,1 @@
+"""What every solve runs in: the driver, the gateway to the user's functions, and the limits."""

@@ -1,0 +1,16 @@
+cdef class Budget:
+    cdef readonly Py_ssize_t value_calls
+    cdef readonly Py_ssize_t gradient_calls
+    cdef Py_ssize_t _most_calls
+    cdef double _started
+    cdef double _most_seconds
+    cdef double _next_signal_check
+
+    # Each raises Halt rather than pass a limit. The first call of a solve is always granted.
+    cdef int spend_values(self, Py_ssize_t count) except -1 nogil
+    cdef int spend_gradients(self, Py_ssize_t count) except -1 nogil
+    cdef int check_clock(self) except -1 nogil
+
+# Raises Halt.
+cdef int halt(Status status, const char* measure_name, double measure,
+              double threshold) except -1 nogil

@@ -1,0 +1,61 @@
+"""Limits on calls and time, and the exception that unwinds a method when one strikes."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.pyport cimport PY_SSIZE_T_MAX
+from cpython.time cimport monotonic
+from libc.math cimport INFINITY
+
+cdef double SIGNAL_INTERVAL = 0.05  # seconds between looks for Ctrl-C, which need the GIL
+
+
+class Halt(BaseException):
+    """Ends a solve from inside an oracle call: (status, measure name, measure, threshold)."""
+
+
+cdef int _raise_halt(Status status, const char* measure_name, double measure,
+                     double threshold) except -1 with gil:
+    raise Halt(<int>status, measure_name.decode(), measure, threshold)
+
+
+cdef int halt(Status status, const char* measure_name, double measure,
+              double threshold) except -1 nogil:
+    return _raise_halt(status, measure_name, measure, threshold)
+
+
+cdef int _check_signals() except -1 with gil:
+    return PyErr_CheckSignals()
+
+
+cdef class Budget:
+    """Counts the calls of `fun` and of `jac`; `maxfun` caps each."""
+
+    def __init__(self, maxfun, maxtime):
+        self._most_calls = PY_SSIZE_T_MAX if maxfun is None else maxfun
+        self._most_seconds = INFINITY if maxtime is None else maxtime
+        self._started = monotonic()
+        self._next_signal_check = SIGNAL_INTERVAL
+
+    cdef int spend_values(self, Py_ssize_t count) except -1 nogil:
+        if self.value_calls:
+            self.check_clock()
+        if count > self._most_calls - self.value_calls:
+            halt(CALL_LIMIT, "calls", self.value_calls, self._most_calls)
+        self.value_calls += count
+        return 0
+
+    cdef int spend_gradients(self, Py_ssize_t count) except -1 nogil:
+        if self.gradient_calls:
+            self.check_clock()
+        if count > self._most_calls - self.gradient_calls:
+            halt(CALL_LIMIT, "calls", self.gradient_calls, self._most_calls)
+        self.gradient_calls += count
+        return 0
+
+    cdef int check_clock(self) except -1 nogil:
+        cdef double elapsed = monotonic() - self._started
+        if elapsed >= self._most_seconds:
+            halt(TIME_LIMIT, "seconds", elapsed, self._most_seconds)
+        if elapsed >= self._next_signal_check:
+            self._next_signal_check = elapsed + SIGNAL_INTERVAL
+            _check_signals()
+        return 0

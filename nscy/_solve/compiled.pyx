@@ -1,0 +1,13 @@
+"""The extension module that this folder's Cython files make up."""
+
+include "oracle.pxi"
+include "certificate.pxi"
+include "method.pxi"
+include "budget.pxi"
+include "objective.pxi"
+include "incumbent.pxi"
+include "stencil.pxi"
+include "estimator.pxi"
+include "gateway.pxi"
+include "diagnosis.pxi"
+include "driver.pxi"

@@ -1,0 +1,34 @@
+from nscy._linalg.compiled cimport Workspace
+
+
+cdef class Gateway(Oracle):
+    cdef Objective objective
+    cdef Budget budget
+    cdef Estimator differences  # None if the user gives the gradient
+    cdef readonly Incumbent best
+    cdef double raw_value  # the last value as fun returned it, finite or not
+    cdef bint fell_to_minus_infinity
+    cdef Py_ssize_t last_rejected  # nfev when something was last not finite, or 0
+    cdef double _doubt  # grows while values and gradients disagree
+    cdef double _finest  # the least change in f over which they were seen to agree
+
+    cdef Workspace _memory
+    cdef object _nonlinear
+    # The last call of `value`, for a `gradient` at the same point.
+    cdef bint _remembered
+    cdef double* _last_x
+    cdef double* _last_g
+    cdef double _last_f
+
+    # Value and gradient at a point that is no candidate for the result.
+    cdef int probe(self, const double* x, double* f, double* g) except -1 nogil
+    # Whether the calls so far leave no doubt that the user's gradient is right.
+    cdef bint trusts_gradient(self) noexcept nogil
+
+    cdef void _compare(self, const double* x, double f, const double* g) noexcept nogil
+    cdef bint _recalls(self, const double* x) noexcept nogil
+    cdef int _call(self, const double* x, double* f, double* g) except -1 nogil
+    cdef int _complete(self, const double* x, double f, double* g) except -1 nogil
+    cdef int _finish(self, bint finite) noexcept nogil
+    cdef int _allocate_last(self) except -1 with gil
+    cdef int _evaluate_constraints(self, const double* x) except -1 with gil

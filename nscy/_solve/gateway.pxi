@@ -1,0 +1,176 @@
+"""The one way from a method to the user's functions."""
+
+from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.string cimport memcmp
+
+from nscy._linalg.compiled cimport from_array, to_array
+from nscy._linalg.kernels cimport all_finite, copy
+
+# A longer run can afford a call or two at its end to test the gradient. A shorter one is spared
+# them if its own calls look consistent.
+cdef Py_ssize_t SHORT_RUN = 150
+
+
+cdef class Gateway(Oracle):
+    """Joins the objective, its differences, the nonlinear constraints and the best point.
+
+    `bounds` is None or a pair of arrays; `nonlinear` is None or has `count` and maps x to the
+    constraints' values and Jacobian.
+    """
+
+    def __init__(self, Objective objective, Estimator differences, Incumbent best, bounds,
+                 nonlinear):
+        self.n = objective.n
+        self.objective, self.budget = objective, objective.budget
+        self.differences, self.best = differences, best
+        self.differenced = differences is not None
+        self.precision = objective.precision
+        self._finest = INFINITY
+        self._memory = Workspace()
+        if bounds is not None:
+            self.lower = self._memory.copy_of(bounds[0], self.n)
+            self.upper = self._memory.copy_of(bounds[1], self.n)
+            if self.differenced:
+                differences.stencil.lower, differences.stencil.upper = self.lower, self.upper
+        if nonlinear is not None:
+            self._nonlinear = nonlinear
+            self.constraint_count = nonlinear.count
+            self.constraint_values = self._memory.doubles(self.constraint_count)
+            self.constraint_jacobian = self._memory.doubles(self.constraint_count * self.n)
+
+    cdef int evaluate(self, const double* x, double* f, double* g) except -1 nogil:
+        cdef double value = self._last_f
+        cdef bint finite = isfinite(value)
+        if not self._recalls(x):
+            finite = self._call(x, &value, g)
+        elif self.objective.joint:
+            copy(self.n, self._last_g, g)
+        self._remembered = False
+        finite = finite and self._complete(x, value, g)
+        if finite and self.constraint_count:
+            finite = self._evaluate_constraints(x)
+        if finite:
+            if self.budget.value_calls < SHORT_RUN and self.best.found:
+                self._compare(x, value, g)
+            self.best.offer(x, value, g, self.constraint_values)
+        f[0] = value if finite else INFINITY
+        return self._finish(finite)
+
+    cdef int value(self, const double* x, double* f) except -1 nogil:
+        if not self._last_x:
+            self._allocate_last()
+        self._remembered = False
+        cdef bint finite = self._call(x, &self._last_f, self._last_g)
+        copy(self.n, x, self._last_x)
+        self._remembered = True
+        f[0] = self._last_f if finite else INFINITY
+        return self._finish(finite)
+
+    cdef int gradient(self, const double* x, double* g) except -1 nogil:
+        cdef double f = 0
+        cdef bint finite
+        if self._recalls(x):
+            finite = self.evaluate(x, &f, g)
+        elif self.objective.joint or self.differenced:
+            finite = self.probe(x, &f, g)
+        else:
+            finite = all_finite(self.n, x) and self._complete(x, f, g)
+        if not finite:
+            g[0] = NAN
+        return self._finish(finite)
+
+    cdef int gradients(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        return self.evaluations(count, points, NULL, out)
+
+    cdef int evaluations(self, Py_ssize_t count, const double* points, double* values,
+                         double* out) except -1 nogil:
+        cdef Py_ssize_t j, n = self.n
+        cdef bint finite = True
+        if self.objective.batched and not self.differenced and all_finite(count * n, points):
+            self.objective.differentiate_many(count, points, values, out)
+            for j in range(count):
+                if not self._finish(
+                        all_finite(n, out + j * n) and (values == NULL or isfinite(values[j]))):
+                    out[j * n] = NAN
+                    finite = False
+        elif values != NULL:
+            for j in range(count):
+                if not self._finish(self.probe(points + j * n, values + j, out + j * n)):
+                    out[j * n] = NAN
+                    finite = False
+        else:
+            for j in range(count):
+                finite &= self.gradient(points + j * n, out + j * n)
+        return finite
+
+    cdef int probe(self, const double* x, double* f, double* g) except -1 nogil:
+        return self._call(x, f, g) and self._complete(x, f[0], g)
+
+    cdef bint trusts_gradient(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if self.best.g[i] == 0:  # a forgotten component: the run never moved along it
+                return False
+        return (self.budget.value_calls < SHORT_RUN and self._doubt < 0.5
+                and self._finest < 1e-6 * min(1.0, self.best.first_value - self.best.f))
+
+    cdef void _compare(self, const double* x, double f, const double* g) noexcept nogil:
+        """Check that the change from the best point lies between what the two slopes predict."""
+        cdef double here = 0, there = 0, change = f - self.best.f, size
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            here += g[i] * (x[i] - self.best.x[i])
+            there += self.best.g[i] * (x[i] - self.best.x[i])
+        size = max(fabs(change), fabs(here), fabs(there))
+        if size <= 1e3 * self.precision * max(fabs(f), fabs(self.best.first_value - f)):
+            return
+        self._doubt *= 0.8
+        if max(change - max(here, there), min(here, there) - change) > 0.05 * fabs(change):
+            self._doubt += 1
+        else:
+            self._finest = min(self._finest, size)
+
+    cdef bint _recalls(self, const double* x) noexcept nogil:
+        return self._remembered and memcmp(x, self._last_x, self.n * sizeof(double)) == 0
+
+    cdef int _call(self, const double* x, double* f, double* g) except -1 nogil:
+        """Call fun, unless x itself has overflowed. Returns whether the value is finite."""
+        if not all_finite(self.n, x):
+            self.budget.check_clock()
+            f[0] = NAN
+            return False
+        self.objective.call(x, f, g)
+        self.raw_value = f[0]
+        self.fell_to_minus_infinity |= f[0] == -INFINITY
+        return isfinite(f[0]) != 0
+
+    cdef int _complete(self, const double* x, double f, double* g) except -1 nogil:
+        """Get the gradient, unless it came with the value. Returns whether it is finite."""
+        if self.differenced:
+            self.differences.gradient(x, f, g)
+            self.budget.gradient_calls += 1
+            self.noise = max(self.differences.noise, self.differences.resolution)
+        elif not self.objective.joint:
+            self.objective.differentiate(x, g)
+        return all_finite(self.n, g) != 0
+
+    cdef int _finish(self, bint finite) noexcept nogil:
+        self.nfev, self.njev = self.budget.value_calls, self.budget.gradient_calls
+        self.precision = self.objective.precision
+        if not finite:
+            self.last_rejected = self.nfev
+        return finite
+
+    cdef int _allocate_last(self) except -1 with gil:
+        # On first use: at a million variables, a method that never asks should not pay for them.
+        self._last_g = self._memory.doubles(self.n if self.objective.joint else 1)
+        self._last_x = self._memory.doubles(self.n)
+        return 0
+
+    cdef int _evaluate_constraints(self, const double* x) except -1 with gil:
+        cdef Py_ssize_t count = self.constraint_count
+        values, jacobian = self._nonlinear(to_array(self.n, x))
+        from_array(values, count, self.constraint_values)
+        from_array(jacobian, count * self.n, self.constraint_jacobian)
+        return (all_finite(count, self.constraint_values)
+                and all_finite(count * self.n, self.constraint_jacobian))

@@ -1,0 +1,96 @@
+"""The best point so far: the lowest feasible one, or else the least infeasible."""
+
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs
+
+from nscy._linalg.kernels cimport copy, norm
+
+cnp.import_array()
+
+# A run diverges once x or f has grown by these factors over its size at the start.
+cdef double FARTHEST = 1e20
+cdef double DEEPEST = 1e100
+
+
+cdef inline double* _data(array) noexcept:
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef object _unknown(cnp.npy_intp count):
+    cdef Py_ssize_t i
+    array = cnp.PyArray_EMPTY(1, &count, cnp.NPY_DOUBLE, 0)
+    cdef double* values = _data(array)
+    for i in range(count):
+        values[i] = NAN
+    return array
+
+
+cdef class Incumbent:
+    """Starts as `x0`, a contiguous float64 array that it takes over, with no value yet."""
+
+    def __init__(self, x0, dict settings):
+        self.n = len(x0)
+        self.point, self.gradient = x0, _unknown(self.n)
+        self.x, self.g = _data(self.point), _data(self.gradient)
+        self.f = NAN
+        self._target = -INFINITY if settings["ftarget"] is None else settings["ftarget"]
+        self._tolerance = settings["feasibility_tolerance"]
+        self._constraints = constraints = settings["constraints"]
+        if constraints is not None:
+            self._row_count = len(constraints.row_lower)
+            self._matrix = _data(constraints.matrix)
+            self._row_lower = _data(constraints.row_lower)
+            self._row_upper = _data(constraints.row_upper)
+            self._value_count = len(constraints.nonlinear_lower)
+            self._value_lower = _data(constraints.nonlinear_lower)
+            self._value_upper = _data(constraints.nonlinear_upper)
+            self.constraint_values = _unknown(self._value_count)
+            self._values = _data(self.constraint_values)
+
+    cdef int offer(self, const double* x, double f, const double* g,
+                   const double* constraint_values) except -1 nogil:
+        cdef double violation, slope
+        if self.found and self.violation == 0 and f >= self.f:
+            return 0
+        violation = self.violation_at(x, constraint_values)
+        if not self.found:
+            slope = norm(self.n, g)
+            self.first_value, self.first_size = f, norm(self.n, x)
+            self.length = max(1.0, self.first_size, fabs(f) / slope if slope > 0 else 0)
+            self.value_scale = max(1.0, slope * self.length)
+        elif violation > self.violation or (violation == self.violation and f >= self.f):
+            return 0
+        self.found, self.f, self.violation = True, f, violation
+        copy(self.n, x, self.x)
+        copy(self.n, g, self.g)
+        if self._value_count:
+            copy(self._value_count, constraint_values, self._values)
+        return self._check_descent() if violation == 0 else 0
+
+    cdef int _check_descent(self) except -1 nogil:
+        cdef double size = norm(self.n, self.x)
+        if self.f <= self._target:
+            halt(CONVERGED, "ftarget", self.f, self._target)
+        if size > FARTHEST * self.length:
+            halt(UNBOUNDED, "|x|", size, FARTHEST * self.length)
+        if self.first_value - self.f > DEEPEST * self.value_scale:
+            halt(UNBOUNDED, "decrease", self.first_value - self.f, DEEPEST * self.value_scale)
+        return 0
+
+    cdef double violation_at(self, const double* x, const double* constraint_values) noexcept nogil:
+        cdef double worst = 0, value, size, term
+        cdef Py_ssize_t i, j
+        for j in range(self._row_count):
+            value = size = 0
+            for i in range(self.n):
+                term = self._matrix[j * self.n + i] * x[i]
+                value += term
+                size += fabs(term)
+            value = max(self._row_lower[j] - value, value - self._row_upper[j])
+            if value > 256 * DBL_EPSILON * size:  # more than the rounding of x explains
+                worst = max(worst, value)
+        for j in range(self._value_count):
+            value = constraint_values[j]
+            worst = max(worst, self._value_lower[j] - value, value - self._value_upper[j])
+        return worst if worst > self._tolerance else 0

@@ -1,0 +1,30 @@
+from nscy._linalg.compiled cimport Workspace
+
+
+cdef class Method:
+    # A subclass's __init__(oracle, settings) calls this one, reads its options and allocates.
+    cdef Oracle oracle
+    cdef Workspace memory
+    cdef Py_ssize_t n
+
+    # The iterate, always finite and consistent when the oracle is called. The driver sets the
+    # first one before `start`.
+    cdef double* x
+    cdef double* g
+    cdef double f
+    cdef StepKind step_kind
+
+    # Why the method stopped, for the message.
+    cdef const char* measure_name
+    cdef double measure
+    cdef double threshold
+
+    cdef int start(self) except -1 nogil
+    # One iteration. Returns RUNNING, or `self.stop(...)`.
+    cdef int step(self) except -1 nogil
+    # Called between steps, and after a step that a limit cut short in an oracle call.
+    # The default is the gradient at the iterate.
+    cdef int certify(self, Certificate certificate) except -1 nogil
+    cdef int stop(self, Status status, const char* measure_name, double measure,
+                  double threshold) noexcept nogil
+    # Python side: `def report(self) -> dict` gives the method's own result fields.

@@ -1,0 +1,20 @@
+cdef class Objective:
+    cdef Py_ssize_t n
+    cdef Budget budget
+    cdef bint has_gradient
+    cdef bint joint  # `call` gives the gradient too
+    cdef bint needs_gil
+    cdef bint batched  # `call_many` and `differentiate_many` go through the user's workers
+    cdef double precision  # relative rounding error of the type that the last value came in
+
+    # g is written only if `joint`, and must then not be NULL.
+    cdef int call(self, const double* x, double* f, double* g) except -1 nogil
+    # The separate `jac`.
+    cdef int differentiate(self, const double* x, double* g) except -1 nogil
+    # Only if `batched`; rows in, values or rows out.
+    cdef int call_many(self, Py_ssize_t count, const double* points, double* out) except -1 nogil
+    # `values` is NULL, or is filled too.
+    cdef int differentiate_many(self, Py_ssize_t count, const double* points, double* values,
+                                double* out) except -1 nogil
+    # out[i] = Im f(x + 1j steps[i] e_i) / steps[i]
+    cdef int complex_steps(self, const double* x, const double* steps, double* out) except -1 nogil

@@ -1,0 +1,1 @@
+"""For tests and benchmarks alone: the compiled parts, driven by arrays."""

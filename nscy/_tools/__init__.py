@@ -1,0 +1,1 @@
+"""certify, check_grad, multistart, plot, and gradients from other libraries."""

@@ -1,3 +1,8 @@
 include "suspects.pxd"
 include "steps.pxd"
+include "source.pxd"
+include "shortcuts.pxd"
+include "columns.pxd"
+include "smooth_differences.pxd"
 include "differences.pxd"
+include "vector_steps.pxd"

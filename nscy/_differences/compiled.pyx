@@ -2,4 +2,10 @@
 
 include "suspects.pxi"
 include "steps.pxi"
+include "source.pxi"
+include "shortcuts.pxi"
+include "columns.pxi"
+include "smooth_differences.pxi"
 include "differences.pxi"
+include "vector_steps.pxi"
+include "vector_differences.pxi"

@@ -1,11 +1,14 @@
 from nscy._linalg.compiled cimport Workspace
-from nscy._solve.compiled cimport Estimator
+from nscy._solve.compiled cimport Estimator, Incumbent
 
 
 cdef class Differences(Estimator):
     cdef StepRule rule  # None for complex steps
 
     cdef Py_ssize_t _n
+    cdef Shortcuts _shortcuts
+    cdef SmoothDifferences _smooth
+    cdef Incumbent _best
     cdef bint _central
     cdef bint _relative
     cdef double _flaw  # f(x) less what the last gradient's own plane gives at x
@@ -20,3 +23,8 @@ cdef class Differences(Estimator):
 
     cdef double _use_given_steps(self, const double* x) noexcept nogil
     cdef int _quotients(self, const double* x, double f, double shift, double* g) except -1 nogil
+    cdef int _place_base(self, const double* x, double f, double shift,
+                         double* value) except -1 nogil
+    cdef int _along_axes(self, double value, double* g) except -1 nogil
+    cdef int _is_cliff(self, const double* x, double f, const double* end,
+                       double value) except -1 nogil

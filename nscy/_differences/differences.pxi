@@ -8,10 +8,12 @@ off x at random, by much more than the steps and much less than the method's mov
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, copysign, fabs, isfinite
 
-from nscy._linalg.kernels cimport copy
+from nscy._linalg.kernels cimport all_finite, combine, copy, squared_distance
 from nscy._solve.compiled cimport Estimator, Incumbent, Stencil
 
 cdef double GIVEN_SHIFT = 3e-7  # relative; with the user's own steps, errors of this size are safe
+cdef double CLIFF_NOISES = 1e3  # a smaller jump in f may be noise
+cdef Py_ssize_t RETREATS = 5
 
 
 cdef class Differences(Estimator):
@@ -27,7 +29,9 @@ cdef class Differences(Estimator):
         if steps is not None:
             self._given_steps = memory.copy_of(steps, n)
         if not self.exact:
-            self.rule = StepRule(stencil, best)
+            self.rule, self._best = StepRule(stencil, best), best
+            self._shortcuts = Shortcuts(ObjectiveSource(stencil))
+            self._smooth = SmoothDifferences(stencil)
         self._steps = memory.doubles(n) if self.rule is None else self.rule.steps
         self._base = memory.doubles(n)
         self._targets, self._values = memory.doubles(n), memory.doubles(n)
@@ -43,6 +47,8 @@ cdef class Differences(Estimator):
             return self.stencil.objective.complex_steps(x, self._steps, g)
         if self._given_steps:
             return self._quotients(x, f, self._use_given_steps(x), g)
+        if self._smooth.active and self._smooth.gradient(x, f, g):
+            return 0
         self.rule.arrive(x, f)
         for _ in range(2):
             self._quotients(x, f, self.rule.fit(x, f), g)
@@ -55,7 +61,13 @@ cdef class Differences(Estimator):
         self._given_steps = NULL  # they may have straddled a kink, anywhere above the minimum
         cdef bint believed = self.rule.review(x, f)
         self.noise, self.resolution = self.rule.noise, self.rule.resolution
+        if not believed:
+            self._shortcuts.forget()
         return believed
+
+    cdef bint refine(self, const double* x, double f) except -1:
+        return not (self._smooth.active or self._shortcuts.is_linear) and self._smooth.engage(
+            x, f, self._steps, self.rule.reach(), self.rule.noise, self.rule.accuracy_scale(f))
 
     cdef double _use_given_steps(self, const double* x) noexcept nogil:
         """Set the user's steps. Returns the shift, in steps."""
@@ -69,34 +81,100 @@ cdef class Differences(Estimator):
         return min(100.0, GIVEN_SHIFT / longest)
 
     cdef int _quotients(self, const double* x, double f, double shift, double* g) except -1 nogil:
+        cdef double value, noise = max(self.rule.noise, self.stencil.objective.precision * fabs(f))
+        cdef Site site = Site(x, &f, self._base, &value, self._targets, &noise)
+        cdef bint adaptive = self._given_steps == NULL
+        cdef Py_ssize_t i
+        if not (self._place_base(x, f, shift, &value) and adaptive
+                and self._shortcuts.find(&site, g)):
+            self._along_axes(value, g)
+            # In a corner of the domain, or on a curved edge, both ways along an axis lead out.
+            for i in range(RETREATS):
+                if all_finite(self._n, g) or not self.stencil.domain.retreat(
+                        self._base, self._steps, 10.0 ** (i + 1)):
+                    break
+                self.stencil.value(self._base, &value)
+                self._along_axes(value, g)
+            if adaptive and all_finite(self._n, g):
+                self._shortcuts.learn(&site, g)
+        self._flaw = f - value
+        for i in range(self._n):
+            self._flaw += g[i] * (self._base[i] - x[i])
+        return 0
+
+    cdef int _place_base(self, const double* x, double f, double shift,
+                         double* value) except -1 nogil:
+        """Set the base, its value and the targets. Returns whether it is a random shift from x."""
         cdef double* base = self._base
-        cdef double* targets = self._targets
-        cdef double* opposites = self._opposites
-        cdef double value = NAN, size
+        cdef double size
         cdef Py_ssize_t i, n = self._n
+        cdef bint shifted = shift >= 2
         for i in range(n):
             size = self.stencil.draw()
             self._steps[i] = copysign(self._steps[i], size)
-            base[i] = self.stencil.moved(i, x[i], shift * self._steps[i] * fabs(size))
-        if shift >= 2:
-            self.stencil.value(base, &value)
-        if not isfinite(value):
+            base[i] = self.stencil.domain.moved(i, x[i], shifted * shift * self._steps[i] * fabs(size))
+        self.stencil.domain.make_room(base, self._steps)
+        value[0] = f
+        if shifted or self.stencil.domain.fenced:
+            self.stencil.value(base, value)
+            if self._is_cliff(x, f, base, value[0]):
+                value[0] = NAN
+        if not isfinite(value[0]) and self.stencil.domain.retreat(base, self._steps, 3 * shift):
+            self.stencil.value(base, value)
+        if not isfinite(value[0]):
             copy(n, x, base)
-            value = f
+            value[0], shifted = f, False
         for i in range(n):
-            targets[i] = self.stencil.moved(i, base[i], self._steps[i])
+            # Uneven, so that changes in two entries of the gradient do not cancel in a sum.
+            self._steps[i] *= 1 if self._given_steps else fabs(self.stencil.draw())
+            self._targets[i] = self.stencil.domain.moved(i, base[i], self._steps[i])
+        return shifted
+
+    cdef int _is_cliff(self, const double* x, double f, const double* end,
+                       double value) except -1 nogil:
+        """Whether f jumps between x and a point a few steps away: twice as far it is no higher."""
+        cdef double* point = self.stencil.point
+        cdef double beyond, size = fabs(f)
+        if self._best.found:
+            size = max(size, fabs(self._best.first_value - self._best.f))
+        if not (self.stencil.domain.has_cliffs and value - f > max(
+                size / 10, CLIFF_NOISES * self.rule.noise)):
+            return False
+        if value <= self.stencil.domain.ceiling:
+            combine(self._n, 2, end, -1, x, point)
+            self.stencil.domain.clip(point)
+            if squared_distance(self._n, point, x) < 3 * squared_distance(self._n, end, x):
+                return False
+            self.stencil.value(point, &beyond)
+            if not fabs(beyond - value) < 1e-3 * (value - f):
+                return False
+            self.stencil.domain.note_cliff(f, value)
+        return True
+
+    cdef int _along_axes(self, double value, double* g) except -1 nogil:
+        cdef double* base = self._base
+        cdef double* targets = self._targets
+        cdef double* opposites = self._opposites
+        cdef Py_ssize_t i, n = self._n
+        for i in range(n):
+            targets[i] = self.stencil.domain.moved(i, base[i], self._steps[i])
         self.stencil.along_axes(base, targets, self._values)
+        for i in range(n):
+            if targets[i] != base[i] and self._values[i] - value > fabs(value) / 10:
+                copy(n, base, opposites)
+                opposites[i] = targets[i]
+                if self._is_cliff(base, value, opposites, self._values[i]):
+                    self._values[i] = NAN
 
         # The other side: for central differences, and where the first one left the domain.
         for i in range(n):
             opposites[i], self._opposite_values[i] = base[i], value
             if targets[i] != base[i] and (self._central or not isfinite(self._values[i])):
-                opposites[i] = self.stencil.moved(i, base[i], base[i] - targets[i])
+                opposites[i] = self.stencil.domain.moved(i, base[i], base[i] - targets[i])
                 if (opposites[i] > base[i]) == (targets[i] > base[i]):  # a bound is in the way
                     opposites[i] = base[i]
         self.stencil.along_axes(base, opposites, self._opposite_values)
 
-        self._flaw = f - value
         for i in range(n):
             if targets[i] == base[i]:  # a fixed variable
                 g[i] = 0
@@ -106,5 +184,4 @@ cdef class Differences(Estimator):
             elif not isfinite(self._values[i]) and opposites[i] != base[i]:
                 targets[i], self._values[i] = base[i], value
             g[i] = (self._values[i] - self._opposite_values[i]) / (targets[i] - opposites[i])
-            self._flaw += g[i] * (base[i] - x[i])
         return 0

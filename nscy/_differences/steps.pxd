@@ -36,11 +36,13 @@ cdef class StepRule:
     cdef bint learn(self, const double* x, double f, const double* g, double flaw) noexcept nogil
     # Measures the noise at a solution. Returns whether the gradients that led there can be trusted.
     cdef bint review(self, const double* x, double f) except -1
+    # The variables' sizes.
+    cdef const double* reach(self) noexcept nogil
 
     cdef int _calibrate(self, const double* x, double f) except -1 nogil
     cdef double _first_progress(self, double f) noexcept nogil
     cdef double _change_from(self, const double* start, double start_f, const double* start_g,
                              const double* x, double f) noexcept nogil
     cdef double _size(self, const double* x, double f) noexcept nogil
-    cdef double _accuracy_scale(self, double f) noexcept nogil
+    cdef double accuracy_scale(self, double f) noexcept nogil
     cdef int _measure_noise(self, const double* x, double f) except -1 nogil

@@ -8,6 +8,7 @@ best step, sqrt(noise / curvature). Near a kink it shrinks with the distance sti
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 
 from nscy._linalg.kernels cimport copy
+from nscy._solve.compiled cimport scale_of
 
 cdef double SHIFT = 50  # of the base point from x, in steps, unless that is a tenth of a move
 cdef double WILD = 30  # times the progress: a point this far above the best is an outlier
@@ -16,6 +17,7 @@ cdef double SURPRISE = 30  # a ratio at which an estimate is made afresh
 cdef double QUIET = 1e-12  # relative noise below which a method's stopping test can be believed
 cdef double HARMLESS = 1e-7  # relative flaw of a cut below which that test can be believed too
 cdef double TINY = 1e-300
+cdef double NO_SIZE = 1e-100  # an entry of x below this says nothing of its unit
 
 
 cdef class StepRule:
@@ -62,7 +64,7 @@ cdef class StepRule:
         self.noise = max(self._measured_noise, precision * self._size(x, lowest) / 2, TINY)
         # Ever shorter steps would give wrong gradients, which would cause still shorter moves.
         self._progress = max(self._progress, 100 * self.noise,
-                             min(1e-8 * self._accuracy_scale(f), 1e7 * self.noise))
+                             min(1e-8 * self.accuracy_scale(f), 1e7 * self.noise))
         noise = max(self.noise, precision * fabs(f) / 2)
         share = min(sqrt(noise / self._progress), 0.1)
         self._change = share * self._progress
@@ -98,12 +100,12 @@ cdef class StepRule:
         copy(self._n, x, self._previous_x)
         copy(self._n, g, self._previous_g)
         self._previous_f = f
-        if flaw > HARMLESS * self._accuracy_scale(f) / 10:
+        if flaw > HARMLESS * self.accuracy_scale(f) / 10:
             self._suspects.add(x, f, g, flaw, self._best.x, self._best.f)
         return largest_change <= SURPRISE * self._change
 
     cdef bint review(self, const double* x, double f) except -1:
-        cdef double assumed = self.noise, scale = self._accuracy_scale(f)
+        cdef double assumed = self.noise, scale = self.accuracy_scale(f)
         cdef double flaw = self._suspects.settle(x, f)
         self.resolution = 1e-9 * scale
         if not self._calibrated:
@@ -115,6 +117,12 @@ cdef class StepRule:
         return (self.noise < SURPRISE * assumed and max(self.noise, assumed) <= QUIET * scale
                 and flaw <= HARMLESS * scale)
 
+    cdef const double* reach(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self._n):
+            self._reach[i] = max(self._reach[i], self._scales[i])
+        return self._reach
+
     cdef int _calibrate(self, const double* x, double f) except -1 nogil:
         """Measure the noise, and lengthen each step until its effect shows above it."""
         cdef double* targets = self._previous_x  # neither is in use yet
@@ -123,14 +131,14 @@ cdef class StepRule:
         cdef double first, change, longest, wanted = 0
         for i in range(n):
             self._origin[i] = x[i]
-            self._scales[i] = self._reach[i] = fabs(x[i]) if fabs(x[i]) > 1e-100 else 1
+            self._scales[i] = self._reach[i] = fabs(x[i]) if fabs(x[i]) > NO_SIZE else 1
         self._measure_noise(x, f)
         first = min(max(sqrt(self._measured_noise / (fabs(f) or INFINITY)), 1e-8), 1e-3)
         for i in range(n):
             self.steps[i] = first * self._scales[i]
         while pending:
             for i in range(n):
-                targets[i], values[i] = self._stencil.moved(i, x[i], self.steps[i]), INFINITY
+                targets[i], values[i] = self._stencil.domain.moved(i, x[i], self.steps[i]), INFINITY
             self._stencil.along_axes(x, targets, values)
             for i in range(n):
                 if isfinite(values[i]):
@@ -185,12 +193,12 @@ cdef class StepRule:
             total += self._slopes[i] * fabs(x[i])
         return max(fabs(f) + total / sqrt(self._n), TINY)
 
-    cdef double _accuracy_scale(self, double f) noexcept nogil:
+    cdef double accuracy_scale(self, double f) noexcept nogil:
         """What a relative accuracy in f is relative to."""
         if not self._best.found:
             return 0
-        return min(max(1.0, fabs(f)),
-                   max(fabs(self._best.first_value - self._best.f), self._initial_progress / 10))
+        return scale_of(
+            f, max(fabs(self._best.first_value - self._best.f), self._initial_progress / 10))
 
     cdef int _measure_noise(self, const double* x, double f) except -1 nogil:
         self._size_when_measured = self._size(x, f)

@@ -14,6 +14,10 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
         "{threshold:.2g}. The point may be as good as rounding allows: check it with "
         "nscy.certify, or rescale the variables."
     ),
+    (Status.STALLED, "gtol"): (
+        "The minimum was found as closely as f shows it, but the gradient there is "
+        "{measure:.2g} > gtol = {threshold:.2g}. Raise gtol, or give a more accurate jac."
+    ),
     (Status.NOT_FINITE, None): (
         "Stopped because fun or its gradient was not finite at the points tried. Add bounds that "
         "keep x where fun is defined."
@@ -45,6 +49,11 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
         "The gradient appears wrong: fun has the slope {measure:.3g} along a direction where "
         "jac gives {threshold:.3g}. Test it with nscy.check_grad, or leave jac out."
     ),
+    (Status.WRONG_GRADIENT, "constraint"): (
+        "The Jacobian of {name} appears wrong: it has the slope {measure:.3g} along a direction "
+        "where its jac (or finite_diff_jac_sparsity) gives {threshold:.3g}. Mend that, or leave "
+        "it out."
+    ),
     (Status.INFEASIBLE, None): (
         "The constraints appear infeasible: the least violation found is {maxcv:.2g}, more than "
         "feasibility_tolerance. Check them, or try another start."
@@ -62,5 +71,11 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
 
 
 def message(status: int, name: str, measure: float, threshold: float, maxcv: float) -> str:
-    template = _TEMPLATES.get((status, name)) or _TEMPLATES[status, None]
+    template = _TEMPLATES.get((status, name.rstrip(" 0123456789"))) or _TEMPLATES[status, None]
     return template.format(name=name, measure=measure, threshold=threshold, maxcv=maxcv)
+
+
+def about_numb(variables: list[int]) -> str:
+    names = ", ".join(f"x[{i}]" for i in variables[:8])
+    more = f" and {len(variables) - 8} more" if len(variables) > 8 else ""
+    return f" fun never responded to {names}{more}, so other values there may be better."

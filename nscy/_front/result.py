@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from nscy._front.constraints.forms import ConstraintSet
-from nscy._front.messages import message
+from nscy._front.messages import about_numb, message
 from nscy._solve.compiled import Budget, Driver, Incumbent
 
 
@@ -35,6 +35,8 @@ def build_result(
         method=name,
         certificate=OptimizeResult(norm=norm, error=error, radius=radius),
     )
+    if numb := report.pop("numb", None):
+        result["message"] += about_numb(numb)
     result.update(report)
     if bounded or constraints:
         result["maxcv"] = maxcv

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
 from nscy._methods.spec import MethodSpec
-from nscy._solve.returns import real_array
+from nscy._solve.functions.returns import real_array
 
 _ROUNDING = 1e-8  # how far from symmetric and definite, relatively, rounding may leave a matrix
 
@@ -55,6 +55,8 @@ def _converted(spec: MethodSpec, options: Mapping[str, Any]) -> dict[str, Any]:
         warnings.warn(message, OptimizeWarning, stacklevel=5)
     given = {name: value for name, value in options.items() if value is not None}
     converted = {name: known[name].convert(value) for name, value in given.items() if name in known}
+    if any(aliases.get(name) == "tol" for name in given):  # as in SciPy, `tol` yields to these
+        converted.pop("tol", None)
     for alias in sorted(aliases.keys() & given.keys(), key=lambda name: (name == "tol", name)):
         option = replace(known[aliases[alias]], name=alias)
         converted.setdefault(aliases[alias], option.convert(given[alias]))

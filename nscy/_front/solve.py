@@ -19,6 +19,7 @@ from nscy._methods.spec import BOUNDS, MethodSpec
 from nscy._solve.compiled import (
     Budget,
     CompiledObjective,
+    Domain,
     Driver,
     Gateway,
     Incumbent,
@@ -26,7 +27,7 @@ from nscy._solve.compiled import (
     PythonObjective,
     Stencil,
 )
-from nscy._solve.returns import real_array
+from nscy._solve.functions.returns import real_array
 
 
 def solve(
@@ -50,11 +51,15 @@ def solve(
     if box or given:
         _check_support(spec, {*map(kind_of, given), *([BOUNDS] if box else [])})
     if given:
-        constraint_set = ConstraintSet(given, x, box)
+        constraint_set = ConstraintSet(given, x, box, settings["feasibility_tolerance"])
         x = constraint_set.start
     elif box:
         np.clip(x, *box, out=x)
     settings["constraints"] = constraint_set.normal if constraint_set else None
+
+    bounded = box is not None
+    domain = constraint_set.domain if constraint_set else Domain(n, box, None)
+    del box  # the domain has its own copy
 
     budget = Budget(settings["maxfun"], settings["maxtime"])
     workers = None if settings["workers"] is None else Workers(settings["workers"])
@@ -64,12 +69,11 @@ def solve(
         best = Incumbent(x, settings)
         gateway = Gateway(
             objective,
-            Differences(Stencil(objective), best, scheme, settings) if scheme else None,
+            Differences(Stencil(objective, domain), best, scheme, settings) if scheme else None,
             best,
-            box,
+            domain,
             constraint_set.functions if constraint_set else None,
         )
-        bounded, box = box is not None, None  # the gateway has its own copy
         if callback is not None or (
             settings["disp"] or settings["history"] or settings["return_all"]
         ):

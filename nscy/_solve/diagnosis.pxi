@@ -1,15 +1,19 @@
 """A few calls after a method has stopped, to find a cause that it cannot see itself."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 
 from nscy._linalg.compiled cimport Workspace
-from nscy._linalg.kernels cimport dot, norm
+from nscy._linalg.kernels cimport absolute_dot, combine, dot, norm
 
-cdef double FAR = 1e6  # times the size of the start: beyond this a stop may be a breakdown
 cdef double PROBE = 1e-5  # relative length of the gradient test's unit step
 cdef double[3] SEGMENTS = [0.3, 3, 12]  # in such steps, from one step away from the best point
 cdef double AGREEMENT = 0.3
+
+
+cdef inline double _outside(double rate, double slope, double other) noexcept:
+    """By how much a rate of change lies outside the slopes at the ends of its segment."""
+    return rate - min(max(rate, min(slope, other)), max(slope, other))
 
 
 cdef class Diagnosis:
@@ -17,29 +21,22 @@ cdef class Diagnosis:
 
     def __init__(self, Gateway gateway):
         self._gateway = gateway
-        self._stencil = Stencil(gateway.objective)
-        self._stencil.lower, self._stencil.upper = gateway.lower, gateway.upper
+        self._stencil = Stencil(gateway.objective, gateway.domain)
+        cdef Py_ssize_t i
+        for i in range(gateway.n if gateway.domain.units else 0):
+            self._typical += fabs(gateway.best.x[i]) / gateway.domain.units[i] / gateway.n
 
-    cdef int check_divergence(self) except -1:
-        """Follow the ray through a far point while f falls; the incumbent halts at the end."""
+    cdef bint follow_ray(self) except -1:
         cdef Incumbent best = self._gateway.best
         cdef double* point = self._stencil.point
-        cdef double f, first = best.f, before
-        cdef Py_ssize_t i
-        if norm(best.n, best.x) < FAR * best.length:
-            return 0
-        while True:
+        cdef double f, first = best.f, before = INFINITY, factor = 4
+        while best.f < before:  # the incumbent halts at the end
             before = best.f
-            for i in range(best.n):
-                point[i] = 4 * best.x[i]
-                if self._gateway.lower:
-                    point[i] = min(max(point[i], self._gateway.lower[i]), self._gateway.upper[i])
+            combine(best.n, factor, best.x, 0, best.x, point)
+            self._gateway.domain.clip(point)
             self._gateway.evaluate(point, &f, self._stencil.gradient)
-            if not best.f < before:
-                break
-        if first - best.f > 1e-6 * (best.first_value - best.f):
-            halt(STALLED, "decrease that the method missed", first - best.f, 0)
-        return 0
+            factor *= 2
+        return first - best.f > 1e-6 * (best.first_value - best.f)
 
     cdef int check_gradient(self) except -1:
         cdef Py_ssize_t i, zeros = 0
@@ -60,16 +57,11 @@ cdef class Diagnosis:
         cdef Incumbent best = self._gateway.best
         cdef double* ray = self._stencil.ray
         cdef double f_near, slope_near, f, slope, rate, miss, first_miss = 0, least
-        cdef double longest = 1 + SEGMENTS[2]
         cdef Py_ssize_t i
-        for i in range(best.n):
-            miss = longest * step * self._scale(i) * self._stencil.draw()
-            if only_zeros and best.g[i] != 0:
-                miss = 0
-            ray[i] = (self._stencil.moved(i, best.x[i], miss) - best.x[i]) / longest
+        self._aim(step, only_zeros)
         if not self._sample(1, &f_near, &slope_near):
             return 1
-        least = max(1e-3 * step * min(1.0, best.first_value - best.f),
+        least = max(1e-3 * step * scale_of(0, best.first_value - best.f),
                     30 * self._gateway.precision * fabs(best.f),
                     1e-3 * fabs(slope_near))
         if fabs(f_near - best.f - slope_near) <= least:
@@ -78,7 +70,7 @@ cdef class Diagnosis:
             if not self._sample(1 + SEGMENTS[i], &f, &slope) or f == f_near:
                 return 1
             rate = (f - f_near) / SEGMENTS[i]
-            miss = rate - min(max(rate, min(slope, slope_near)), max(slope, slope_near))
+            miss = _outside(rate, slope, slope_near)
             first_miss = first_miss or miss
             if fabs(miss) <= least or fabs(miss - first_miss) > AGREEMENT * fabs(first_miss):
                 return fabs(slope - slope_near) <= max(least, 0.1 * fabs(slope))
@@ -87,11 +79,63 @@ cdef class Diagnosis:
             halt(WRONG_GRADIENT, "slope", rate / least, slope / least)
         return 0
 
+    cdef int check_jacobians(self) except -1:
+        cdef VectorFunction function
+        if self._gateway.constraint_count:
+            for function in self._gateway.constraints.functions:
+                if function.claimed and not self._check_constraint(function, PROBE):
+                    self._check_constraint(function, 30 * PROBE)
+        return 0
+
+    cdef int _check_constraint(self, VectorFunction function, double step) except -1:
+        """`_check_ray`, for each of a constraint's values."""
+        cdef Py_ssize_t i, k, n = function.n, m = function.count
+        cdef Workspace memory = Workspace()
+        cdef double* values = memory.doubles(2 * m)  # at the first point, then the latest
+        cdef double* slopes = memory.doubles(2 * m)
+        cdef double* first_misses = memory.doubles(m)  # NaN once a value has passed
+        cdef double* jacobian = memory.doubles(m * n)
+        cdef double* point = self._stencil.point
+        cdef double* ray = self._stencil.ray
+        cdef double rate, miss, least, turn
+        cdef bint clear = True, suspect
+        self._aim(step, False)
+        for i in range(4):
+            self._place(1 + (SEGMENTS[i - 1] if i else 0))
+            if not (function.values(point, values + m)
+                    and function.jacobian(point, values + m, jacobian)):
+                return 1
+            suspect = i == 0
+            for k in range(m):
+                slopes[m + k] = dot(n, jacobian + k * n, ray)
+                if i == 0:
+                    values[k], slopes[k] = values[m + k], slopes[m + k]
+                if i == 0 or first_misses[k] != first_misses[k]:
+                    continue
+                least = 1e-3 * absolute_dot(n, jacobian + k * n, ray) + 100 * function.precision * (
+                    fabs(values[k]) + absolute_dot(n, jacobian + k * n, point))
+                rate, turn = (values[m + k] - values[k]) / SEGMENTS[i - 1], slopes[m + k] - slopes[k]
+                miss = _outside(rate, slopes[k], slopes[m + k])
+                first_misses[k] = first_misses[k] or miss
+                if rate == 0 or fabs(miss) <= least or (
+                        fabs(miss - first_misses[k]) > AGREEMENT * fabs(first_misses[k])):
+                    first_misses[k] = NAN
+                    clear &= fabs(turn) <= max(least, 0.1 * fabs(slopes[k]))
+                elif i == 3 and fabs(miss) > fabs(turn):
+                    name = function.name.encode()
+                    halt(WRONG_GRADIENT, name, rate / norm(n, ray), slopes[m + k] / norm(n, ray))
+                else:
+                    suspect = True
+            if not suspect:
+                return clear
+        return 0
+
     cdef int check_noise(self, double noise) except -1:
         """Halt if the noise is more than rounding, and enough to limit the answer."""
         cdef Incumbent best = self._gateway.best
-        cdef double matters = 1e-9 * max(fabs(best.f), min(1.0, best.first_value - best.f))
-        cdef double rounding = DBL_EPSILON * norm(best.n, best.g) * max(1.0, norm(best.n, best.x))
+        cdef double fall = best.first_value - best.f
+        cdef double matters = 1e-9 * max(fabs(best.f), scale_of(best.f, fall))
+        cdef double rounding = DBL_EPSILON * max(fall, absolute_dot(best.n, best.g, best.x))
         if noise > max(matters, 100 * rounding, 1e-290):  # a constant f has no noise
             halt(NOISE_LIMIT, "noise", noise, matters)
         return 0
@@ -107,18 +151,33 @@ cdef class Diagnosis:
 
     cdef double _scale(self, Py_ssize_t i) noexcept:
         cdef double typical = self._gateway.best.first_size / sqrt(self._gateway.n)
+        cdef const double* units = self._gateway.domain.units
+        if units:
+            typical = units[i] * self._typical
         return max(fabs(self._gateway.best.x[i]), 0.01 * (typical or 1))
+
+    cdef void _aim(self, double step, bint only_zeros) noexcept:
+        """Set the ray to a random step from the best point, with room for all the segments."""
+        cdef Incumbent best = self._gateway.best
+        cdef double* ray = self._stencil.ray
+        cdef double move, longest = 1 + SEGMENTS[2]
+        cdef Py_ssize_t i
+        for i in range(best.n):
+            move = longest * step * self._scale(i) * self._stencil.draw()
+            ray[i] = self._gateway.domain.moved(
+                i, best.x[i], 0 if only_zeros and best.g[i] != 0 else move)
+        self._gateway.domain.admit(ray)
+        for i in range(best.n):
+            ray[i] = (ray[i] - best.x[i]) / longest
+
+    cdef void _place(self, double t) noexcept:
+        combine(self._gateway.n, 1, self._gateway.best.x, t, self._stencil.ray, self._stencil.point)
+        self._gateway.domain.clip(self._stencil.point)
 
     cdef bint _sample(self, double t, double* f, double* slope) except -1:
         """Value and slope at t steps along the ray. Returns whether they are finite."""
-        cdef Py_ssize_t i, n = self._gateway.n
-        cdef double* point = self._stencil.point
-        cdef double* gradient = self._stencil.gradient
-        for i in range(n):
-            point[i] = self._gateway.best.x[i] + t * self._stencil.ray[i]
-            if self._gateway.lower:
-                point[i] = min(max(point[i], self._gateway.lower[i]), self._gateway.upper[i])
-        if not self._gateway.probe(point, f, gradient):
+        self._place(t)
+        if not self._gateway.probe(self._stencil.point, f, self._stencil.gradient):
             return False
-        slope[0] = dot(n, gradient, self._stencil.ray)
+        slope[0] = dot(self._gateway.n, self._stencil.gradient, self._stencil.ray)
         return True

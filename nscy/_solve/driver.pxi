@@ -56,7 +56,8 @@ cdef class Driver:
         try:
             if self._begin(feasible_start):
                 self._solve()
-                self._restart_while_it_pays()
+                if not self.method.audits:
+                    self._restart_while_it_pays()
         except Halt as limit:
             self._end_with(limit)
         if not self._best.found:
@@ -127,17 +128,15 @@ cdef class Driver:
         cdef Gateway gateway = self._gateway
         cdef bint estimated = gateway.differenced and not gateway.differences.exact
         cdef bint stalled = self.status == STALLED
-        cdef double excess = self._best.f - self.method.f
-        cdef double allowed = 1e-6 * max(1.0, fabs(self._best.f))
         cdef Diagnosis diagnosis = Diagnosis(gateway)
+        diagnosis.check_jacobians()
         if self._best.violation > 0:
             halt(INFEASIBLE, "nonlinear constraints", self._best.violation, NAN)
-        if not stalled and excess > allowed:
-            # The method converged outside the constraints, so its test says nothing of the result.
-            halt(STALLED, "rise to the best feasible value", excess, allowed)
         if stalled and gateway.fell_to_minus_infinity:
             halt(UNBOUNDED, "value", -INFINITY, NAN)
-        diagnosis.check_divergence()
+        before = self._best.f
+        if not self.method.audits and is_far(self._best) and diagnosis.follow_ray():
+            halt(STALLED, "decrease that the method missed", before - self._best.f, 0)
         if stalled and 0 < gateway.last_rejected > gateway.nfev - 5:
             halt(NOT_FINITE, "trial points", NAN, NAN)
         if estimated:
@@ -161,13 +160,13 @@ cdef class Driver:
         if status == CONVERGED and method.tie and (
                 method.f - self._best.f <= method.tie * abs(method.f)):
             self._best.f = INFINITY  # the point that passed the test wins a tie
-            self._best.offer(method.x, method.f, method.g, NULL)
+            self._best.offer(method.x, method.f, method.g, None)
         return self._end(status, method.measure_name.decode(), method.measure, method.threshold)
 
     cdef int _iterate(self) except -1 nogil:
         cdef int status = RUNNING
         cdef double before, lowest = INFINITY
-        cdef Py_ssize_t idle = 0
+        cdef Py_ssize_t idle = 0, suspicious = self.nit + 2 * patience(self.method.n)
         self.method.start()
         self._started = True
         while status == RUNNING:
@@ -179,21 +178,28 @@ cdef class Driver:
                 break
             self.nit += 1
             if not self._gateway.constraint_count:
-                self._best.offer(self.method.x, self.method.f, self.method.g, NULL)
+                self._best.offer(self.method.x, self.method.f, self.method.g, None)
             if self._observed and self._observe(self.method.step_kind):
                 return STOPPED_BY_CALLBACK
+            if self._gateway.constraint_count and self.nit == suspicious:
+                suspicious *= 4
+                self._check_jacobians()
             if status == RUNNING:
                 self._gateway.budget.check_clock()
                 idle += self.method.step_kind != CHECK  # a check is expected to gain nothing
                 if self.method.f < lowest - 3 * self._gateway.noise:
                     lowest, idle = self.method.f, 0
                 if idle > self._patience():
-                    return self.method.stop(STALLED, "steps without decrease", idle, idle - 1)
+                    status, idle = self.method.lose_patience(idle), 0
         return status
+
+    cdef int _check_jacobians(self) except -1 with gil:
+        """A wrong one may make a method crawl without ever stalling."""
+        return Diagnosis(self._gateway).check_jacobians()
 
     cdef double _patience(self) noexcept nogil:
         """How many steps may bring no decrease: errors in differences can keep a method busy."""
-        cdef double steps = 50 + 3 * self.method.n
+        cdef double steps = patience(self.method.n)
         if self._gateway.noise == 0 or self._gateway.constraint_count:  # then f may rightly rise
             return INFINITY
         return steps if self._gateway.noise > 1e-12 * max(1.0, fabs(self.method.f)) else 10 * steps

@@ -8,3 +8,5 @@ cdef class Estimator:
     cdef int gradient(self, const double* x, double f, double* g) except -1 nogil
     # Whether a method's stop at x can be believed. Later gradients take adaptive steps.
     cdef bint review(self, const double* x, double f) except -1
+    # Later gradients are to be as accurate as f near x allows. Returns whether they will differ.
+    cdef bint refine(self, const double* x, double f) except -1

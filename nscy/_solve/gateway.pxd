@@ -4,6 +4,8 @@ from nscy._linalg.compiled cimport Workspace
 cdef class Gateway(Oracle):
     cdef Objective objective
     cdef Budget budget
+    cdef Domain domain
+    cdef ConstraintStack constraints  # None if there is no nonlinear one
     cdef Estimator differences  # None if the user gives the gradient
     cdef readonly Incumbent best
     cdef double raw_value  # the last value as fun returned it, finite or not
@@ -13,7 +15,7 @@ cdef class Gateway(Oracle):
     cdef double _finest  # the least change in f over which they were seen to agree
 
     cdef Workspace _memory
-    cdef object _nonlinear
+    cdef double* _admitted
     # The last call of `value`, for a `gradient` at the same point.
     cdef bint _remembered
     cdef double* _last_x
@@ -22,6 +24,8 @@ cdef class Gateway(Oracle):
 
     # Value and gradient at a point that is no candidate for the result.
     cdef int probe(self, const double* x, double* f, double* g) except -1 nogil
+    # Whether every function has a value at x. Takes no derivative.
+    cdef int is_inside(self, const double* x) except -1 nogil
     # Whether the calls so far leave no doubt that the user's gradient is right.
     cdef bint trusts_gradient(self) noexcept nogil
 
@@ -31,4 +35,5 @@ cdef class Gateway(Oracle):
     cdef int _complete(self, const double* x, double f, double* g) except -1 nogil
     cdef int _finish(self, bint finite) noexcept nogil
     cdef int _allocate_last(self) except -1 with gil
-    cdef int _evaluate_constraints(self, const double* x) except -1 with gil
+    cdef bint _is_over_cliff(self, const double* x, double f, const double* g) noexcept nogil
+    cdef const double* _admit(self, const double* x) noexcept nogil

@@ -3,56 +3,52 @@
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 from libc.string cimport memcmp
 
-from nscy._linalg.compiled cimport from_array, to_array
 from nscy._linalg.kernels cimport all_finite, copy
 
 # A longer run can afford a call or two at its end to test the gradient. A shorter one is spared
 # them if its own calls look consistent.
 cdef Py_ssize_t SHORT_RUN = 150
+cdef double CLIFF = 10  # a rise of this many times what the slopes at both ends explain is a jump
+cdef double LEAST_CLIFF = 1e-3  # of the size of f; lesser jumps may be noise
 
 
 cdef class Gateway(Oracle):
-    """Joins the objective, its differences, the nonlinear constraints and the best point.
+    """Joins the objective, its differences, the nonlinear constraints and the best point."""
 
-    `bounds` is None or a pair of arrays; `nonlinear` is None or has `count` and maps x to the
-    constraints' values and Jacobian.
-    """
-
-    def __init__(self, Objective objective, Estimator differences, Incumbent best, bounds,
-                 nonlinear):
+    def __init__(self, Objective objective, Estimator differences, Incumbent best, Domain domain,
+                 ConstraintStack constraints):
         self.n = objective.n
         self.objective, self.budget = objective, objective.budget
         self.differences, self.best = differences, best
+        self.domain, self.lower, self.upper = domain, domain.lower, domain.upper
         self.differenced = differences is not None
         self.precision = objective.precision
         self._finest = INFINITY
         self._memory = Workspace()
-        if bounds is not None:
-            self.lower = self._memory.copy_of(bounds[0], self.n)
-            self.upper = self._memory.copy_of(bounds[1], self.n)
-            if self.differenced:
-                differences.stencil.lower, differences.stencil.upper = self.lower, self.upper
-        if nonlinear is not None:
-            self._nonlinear = nonlinear
-            self.constraint_count = nonlinear.count
-            self.constraint_values = self._memory.doubles(self.constraint_count)
-            self.constraint_jacobian = self._memory.doubles(self.constraint_count * self.n)
+        if domain.fenced:
+            self._admitted = self._memory.doubles(self.n)
+        self.constraints = constraints
+        if constraints is not None:
+            self.constraint_count, self.constraint_values = constraints.count, constraints.values
+            self.constraint_jacobian = constraints.jacobian
+            self.constraint_allowances = constraints.allowances
 
     cdef int evaluate(self, const double* x, double* f, double* g) except -1 nogil:
         cdef double value = self._last_f
-        cdef bint finite = isfinite(value)
+        cdef bint finite = isfinite(value) and value <= self.domain.ceiling
+        x = self._admit(x)
         if not self._recalls(x):
             finite = self._call(x, &value, g)
         elif self.objective.joint:
             copy(self.n, self._last_g, g)
         self._remembered = False
-        finite = finite and self._complete(x, value, g)
+        finite = finite and self._complete(x, value, g) and not self._is_over_cliff(x, value, g)
         if finite and self.constraint_count:
-            finite = self._evaluate_constraints(x)
+            finite = self.constraints.measure(x) and self.constraints.linearize(x)
         if finite:
             if self.budget.value_calls < SHORT_RUN and self.best.found:
                 self._compare(x, value, g)
-            self.best.offer(x, value, g, self.constraint_values)
+            self.best.offer(x, value, g, self.constraints)
         f[0] = value if finite else INFINITY
         return self._finish(finite)
 
@@ -60,6 +56,7 @@ cdef class Gateway(Oracle):
         if not self._last_x:
             self._allocate_last()
         self._remembered = False
+        x = self._admit(x)
         cdef bint finite = self._call(x, &self._last_f, self._last_g)
         copy(self.n, x, self._last_x)
         self._remembered = True
@@ -104,7 +101,37 @@ cdef class Gateway(Oracle):
         return finite
 
     cdef int probe(self, const double* x, double* f, double* g) except -1 nogil:
+        x = self._admit(x)
         return self._call(x, f, g) and self._complete(x, f[0], g)
+
+    cdef int is_inside(self, const double* x) except -1 nogil:
+        cdef double f
+        return self.value(x, &f) and (not self.constraint_count or self.constraints.measure(x))
+
+    cdef const double* _admit(self, const double* x) noexcept nogil:
+        """Steps meet linear rows to within rounding; those of the fence must be met outright."""
+        if not self.domain.fenced:
+            return x
+        copy(self.n, x, self._admitted)
+        self.domain.admit(self._admitted)
+        return self._admitted
+
+    cdef bint _is_over_cliff(self, const double* x, double f, const double* g) noexcept nogil:
+        """Whether f has jumped, as it does to the constant with which people mark "not here"."""
+        cdef double rise = f - self.best.f, explained = 0
+        cdef double size = max(
+            fabs(self.best.f), scale_of(self.best.f, fabs(self.best.first_value - self.best.f)))
+        cdef Py_ssize_t i
+        # While no point is feasible, the answer may lie far above the best value.
+        if not (self.domain.has_cliffs and self.best.found and rise > max(
+                size * (CLIFF if self.best.violation else LEAST_CLIFF), 1e3 * self.noise)):
+            return False
+        for i in range(self.n):
+            explained += (fabs(g[i]) + fabs(self.best.g[i])) * fabs(x[i] - self.best.x[i])
+        if not rise > CLIFF * explained:
+            return False
+        self.domain.note_cliff(self.best.f, f)
+        return True
 
     cdef bint trusts_gradient(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -112,7 +139,7 @@ cdef class Gateway(Oracle):
             if self.best.g[i] == 0:  # a forgotten component: the run never moved along it
                 return False
         return (self.budget.value_calls < SHORT_RUN and self._doubt < 0.5
-                and self._finest < 1e-6 * min(1.0, self.best.first_value - self.best.f))
+                and self._finest < 1e-6 * scale_of(0, self.best.first_value - self.best.f))
 
     cdef void _compare(self, const double* x, double f, const double* g) noexcept nogil:
         """Check that the change from the best point lies between what the two slopes predict."""
@@ -141,8 +168,10 @@ cdef class Gateway(Oracle):
             return False
         self.objective.call(x, f, g)
         self.raw_value = f[0]
-        self.fell_to_minus_infinity |= f[0] == -INFINITY
-        return isfinite(f[0]) != 0
+        if f[0] == -INFINITY and not self.fell_to_minus_infinity:
+            self.fell_to_minus_infinity = not self.constraint_count or (
+                self.constraints.measure(x) and self.constraints.violation() == 0)
+        return isfinite(f[0]) and f[0] <= self.domain.ceiling
 
     cdef int _complete(self, const double* x, double f, double* g) except -1 nogil:
         """Get the gradient, unless it came with the value. Returns whether it is finite."""
@@ -166,11 +195,3 @@ cdef class Gateway(Oracle):
         self._last_g = self._memory.doubles(self.n if self.objective.joint else 1)
         self._last_x = self._memory.doubles(self.n)
         return 0
-
-    cdef int _evaluate_constraints(self, const double* x) except -1 with gil:
-        cdef Py_ssize_t count = self.constraint_count
-        values, jacobian = self._nonlinear(to_array(self.n, x))
-        from_array(values, count, self.constraint_values)
-        from_array(jacobian, count * self.n, self.constraint_jacobian)
-        return (all_finite(count, self.constraint_values)
-                and all_finite(count * self.n, self.constraint_jacobian))

@@ -22,13 +22,11 @@ cdef class Incumbent:
     cdef const double* _matrix
     cdef const double* _row_lower
     cdef const double* _row_upper
-    cdef const double* _value_lower
-    cdef const double* _value_upper
     cdef double* _values
     cdef object _constraints
 
     # Keeps a finite point if it is the best so far. Halts at `ftarget` and on divergence.
     cdef int offer(self, const double* x, double f, const double* g,
-                   const double* constraint_values) except -1 nogil
-    cdef double violation_at(self, const double* x, const double* constraint_values) noexcept nogil
+                   ConstraintStack constraints) except -1 nogil
+    cdef double _row_violation(self, const double* x) noexcept nogil
     cdef int _check_descent(self) except -1 nogil

@@ -8,13 +8,10 @@ from nscy._linalg.kernels cimport copy, norm
 
 cnp.import_array()
 
-# A run diverges once x or f has grown by these factors over its size at the start.
-cdef double FARTHEST = 1e20
+# A run diverges once x or f has grown by these factors over its size at the start. They leave
+# room for a start at 0 in units of 1e30.
+cdef double FARTHEST = 1e50
 cdef double DEEPEST = 1e100
-
-
-cdef inline double* _data(array) noexcept:
-    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
 
 
 cdef object _unknown(cnp.npy_intp count):
@@ -43,17 +40,17 @@ cdef class Incumbent:
             self._row_lower = _data(constraints.row_lower)
             self._row_upper = _data(constraints.row_upper)
             self._value_count = len(constraints.nonlinear_lower)
-            self._value_lower = _data(constraints.nonlinear_lower)
-            self._value_upper = _data(constraints.nonlinear_upper)
             self.constraint_values = _unknown(self._value_count)
             self._values = _data(self.constraint_values)
 
     cdef int offer(self, const double* x, double f, const double* g,
-                   const double* constraint_values) except -1 nogil:
+                   ConstraintStack constraints) except -1 nogil:
         cdef double violation, slope
         if self.found and self.violation == 0 and f >= self.f:
             return 0
-        violation = self.violation_at(x, constraint_values)
+        violation = self._row_violation(x)
+        if self._value_count:
+            violation = max(violation, constraints.violation())
         if not self.found:
             slope = norm(self.n, g)
             self.first_value, self.first_size = f, norm(self.n, x)
@@ -65,7 +62,7 @@ cdef class Incumbent:
         copy(self.n, x, self.x)
         copy(self.n, g, self.g)
         if self._value_count:
-            copy(self._value_count, constraint_values, self._values)
+            copy(self._value_count, constraints.values, self._values)
         return self._check_descent() if violation == 0 else 0
 
     cdef int _check_descent(self) except -1 nogil:
@@ -78,7 +75,7 @@ cdef class Incumbent:
             halt(UNBOUNDED, "decrease", self.first_value - self.f, DEEPEST * self.value_scale)
         return 0
 
-    cdef double violation_at(self, const double* x, const double* constraint_values) noexcept nogil:
+    cdef double _row_violation(self, const double* x) noexcept nogil:
         cdef double worst = 0, value, size, term
         cdef Py_ssize_t i, j
         for j in range(self._row_count):
@@ -90,7 +87,4 @@ cdef class Incumbent:
             value = max(self._row_lower[j] - value, value - self._row_upper[j])
             if value > 256 * DBL_EPSILON * size:  # more than the rounding of x explains
                 worst = max(worst, value)
-        for j in range(self._value_count):
-            value = constraint_values[j]
-            worst = max(worst, self._value_lower[j] - value, value - self._value_upper[j])
         return worst if worst > self._tolerance else 0

@@ -13,6 +13,10 @@ cdef class Method:
     cdef double* g
     cdef double f
     cdef StepKind step_kind
+    cdef bint audits  # it tests its own stops by restarts, so the driver need not
+    # Without constraints, and where the stopping test is about the gradient at the iterate: the
+    # relative difference within which that iterate is returned in place of a lower point.
+    cdef double tie
 
     # Why the method stopped, for the message.
     cdef const char* measure_name
@@ -25,6 +29,13 @@ cdef class Method:
     # Called between steps, and after a step that a limit cut short in an oracle call.
     # The default is the gradient at the iterate.
     cdef int certify(self, Certificate certificate) except -1 nogil
+    # The driver has seen this many steps without a decrease. Returns as `step` does.
+    cdef int lose_patience(self, Py_ssize_t idle) except -1 nogil
     cdef int stop(self, Status status, const char* measure_name, double measure,
                   double threshold) noexcept nogil
     # Python side: `def report(self) -> dict` gives the method's own result fields.
+
+
+cdef inline Py_ssize_t patience(Py_ssize_t n) noexcept nogil:
+    """Steps without progress after which a method has stalled: time to meet every piece twice."""
+    return 50 + 3 * n

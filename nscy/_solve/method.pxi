@@ -6,10 +6,6 @@ from libc.math cimport NAN
 cdef class Method:
     """An iterate and a way to improve it; method.pxd has the contract."""
 
-    # For an unconstrained method whose stopping test is about the gradient at its iterate: the
-    # relative difference within which that iterate is returned in place of a lower point.
-    tie = 0.0
-
     def __init__(self, Oracle oracle not None, dict settings):
         self.oracle = oracle
         self.n = oracle.n
@@ -31,6 +27,9 @@ cdef class Method:
         certificate.clear(self.x, self.f, self.g)
         certificate.add(1, self.x, self.f, self.g)
         return 0
+
+    cdef int lose_patience(self, Py_ssize_t idle) except -1 nogil:
+        return self.stop(STALLED, "steps without decrease", idle, idle - 1)
 
     cdef int stop(self, Status status, const char* measure_name, double measure,
                   double threshold) noexcept nogil:

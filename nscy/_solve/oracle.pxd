@@ -14,6 +14,7 @@ cdef class Oracle:
     cdef readonly Py_ssize_t constraint_count
     cdef double* constraint_values
     cdef double* constraint_jacobian  # one row a constraint
+    cdef double* constraint_allowances  # by how much each may pass a limit and count as met
 
     # Each returns 1 if all that it computed is finite, and otherwise 0 with *f = +inf. At a limit
     # each raises an exception that the driver catches, so a method checks no budget. Right after
@@ -26,3 +27,12 @@ cdef class Oracle:
     # The same with the values, one a row.
     cdef int evaluations(self, Py_ssize_t count, const double* points, double* values,
                          double* out) except -1 nogil
+
+
+cdef inline double scale_of(double f, double fall) noexcept nogil:
+    """What an accuracy in f is relative to, once f has come down by `fall`.
+
+    The fall is what no unit or added constant spoils. The cap keeps a start of astronomic value
+    from excusing a poor answer.
+    """
+    return min(fall, max(1.0, abs(f)))

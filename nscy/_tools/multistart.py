@@ -15,7 +15,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from nscy._front.fan_out import fan_out
 from nscy._front.minimize import minimize
-from nscy._solve.returns import real_array
+from nscy._solve.functions.returns import real_array
 from nscy._tools.probe import positive
 from nscy._typing import Array
 

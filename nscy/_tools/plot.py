@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from nscy._extras import require
 from nscy._front.constraints.bounds import parse_bounds
-from nscy._solve.returns import as_value
+from nscy._solve.functions.returns import as_value
 from nscy._typing import Array
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import norm
 
 from nscy._front.constraints.bounds import parse_bounds, parse_range
-from nscy._solve.returns import as_gradient, as_pair, as_value, real_array
+from nscy._solve.functions.returns import as_gradient, as_pair, as_value, real_array
 from nscy._typing import Array
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
-from nscy._solve.returns import real_array
+from nscy._solve.functions.returns import real_array
 
 Vector = NDArray[np.float64]
 Box = tuple[Vector, Vector]

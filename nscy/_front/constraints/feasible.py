@@ -7,11 +7,36 @@ from scipy.optimize import linprog, nnls
 from nscy._front.constraints.bounds import Box, Vector
 
 _EPSILON = np.finfo(float).eps
+_UNLIKE = 1e6  # a ratio of units from which the plain distance is not tried first
 
 
 def nearest_feasible(x0: Vector, box: Box | None, matrix: Vector, rows: Box) -> tuple[Vector, bool]:
     """A point near `x0` within the bounds, and whether it also meets the rows."""
     box = box or (np.full(len(x0), -np.inf), np.full(len(x0), np.inf))
+    if not len(matrix):
+        return np.clip(x0, *box), True
+    # Distances mean little if the variables' units differ, and a failure may be due to that alone.
+    natural = natural_units(matrix)
+    choices = [np.ones(len(x0)), natural]
+    for units in choices[:: -1 if natural.max() > _UNLIKE * natural.min() else 1]:
+        x, found = _nearest(x0 / units, (box[0] / units, box[1] / units), matrix * units, rows)
+        if found:
+            return x * units, True
+    return np.clip(x0, *box), False
+
+
+def natural_units(matrix: Vector) -> Vector:
+    """Powers of two for the variables, in which the entries of each row are alike in size."""
+    present = matrix != 0
+    logs = np.log2(np.abs(matrix), out=np.zeros(matrix.shape), where=present)
+    in_row, in_column = present.sum(axis=1).clip(1), present.sum(axis=0).clip(1)
+    total, row_total, columns = logs.sum(axis=0), logs.sum(axis=1), np.zeros(matrix.shape[1])
+    for _ in range(8):
+        columns = (total - (row_total - present @ columns) / in_row @ present) / in_column
+    return np.exp2(-columns.round().clip(-200, 200))
+
+
+def _nearest(x0: Vector, box: Box, matrix: Vector, rows: Box) -> tuple[Vector, bool]:
     clipped = np.clip(x0, *box)
     # Each finite side becomes normals @ x >= levels, with unit normals.
     normals, levels = np.vstack([matrix, -matrix]), np.concatenate([rows[0], -rows[1]])
@@ -24,17 +49,18 @@ def nearest_feasible(x0: Vector, box: Box | None, matrix: Vector, rows: Box) -> 
         return clipped, True
 
     x = _polished(x0, box, normals, levels)
-    if _meets(x, normals, levels, 256 * _EPSILON):
+    # Where the answer has zeros, the rounding that is left is that of the way there.
+    if _meets(x, normals, levels, 256 * _EPSILON, np.abs(x - x0).max() / 16):
         return x, True
     vertex = _nearest_by_linear_program(clipped, box, normals, levels)
     if vertex is None:
         return clipped, False
     x = _polished(vertex, box, normals, levels)
-    return x, _meets(x, normals, levels, 1e-9)
+    return x, _meets(x, normals, levels, 1e-9, 1e-4 * np.abs(x - clipped).max())
 
 
-def _meets(x: Vector, normals: Vector, levels: Vector, tolerance: float) -> bool:
-    return bool((levels - normals @ x <= tolerance * (np.abs(normals) @ np.abs(x))).all())
+def _meets(x: Vector, normals: Vector, levels: Vector, tolerance: float, size: float = 0) -> bool:
+    return bool((levels - normals @ x <= tolerance * (np.abs(normals) @ np.abs(x) + size)).all())
 
 
 def _polished(x: Vector, box: Box, normals: Vector, levels: Vector) -> Vector:

@@ -1,17 +1,22 @@
 """Linear and nonlinear constraints, from SciPy's spellings to the form that methods take."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+from nscy._differences.compiled import DifferencedFunction
+from nscy._differences.sparsity import column_groups
 from nscy._front.constraints.bounds import Box, Vector, parse_range
 from nscy._front.constraints.feasible import nearest_feasible
-from nscy._front.constraints.nonlinear import ConstraintFunction, ConstraintStack
+from nscy._front.constraints.fence import fence_around
 from nscy._methods.spec import LINEAR, NONLINEAR
-from nscy._solve.returns import real_array
+from nscy._solve.compiled import ConstraintStack, Domain, VectorFunction
+from nscy._solve.functions.returns import real_array
+
+SCHEMES = ("2-point", "3-point", "cs")
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,17 @@ class Constraints:
     row_upper: Vector
     nonlinear_lower: Vector
     nonlinear_upper: Vector
+    box: Box | None
+
+    def in_units(self, units: Vector) -> "Constraints":
+        """The same, for the variables ``x / units``."""
+        box = self.box and (self.box[0] / units, self.box[1] / units)
+        return replace(self, matrix=self.matrix * units, box=box)
+
+    def nearest(self, x: Vector) -> Vector | None:
+        """A point near `x` that meets the bounds and the rows, if one is found."""
+        point, found = nearest_feasible(x, self.box, self.matrix, (self.row_lower, self.row_upper))
+        return point if found else None
 
 
 def constraint_list(constraints: Any) -> list[Any]:
@@ -45,7 +61,7 @@ def kind_of(constraint: Any) -> str:
 class ConstraintSet:
     """The user's constraints in normal form, and a start inside the bounds and the linear rows."""
 
-    def __init__(self, given: list[Any], x0: Vector, box: Box | None) -> None:
+    def __init__(self, given: list[Any], x0: Vector, box: Box | None, tolerance: float) -> None:
         linear = {k: _rows(c, k, len(x0)) for k, c in enumerate(given) if kind_of(c) == LINEAR}
         matrix = np.ascontiguousarray(
             np.vstack([np.empty((0, len(x0))), *(rows for rows, _ in linear.values())])
@@ -53,13 +69,22 @@ class ConstraintSet:
         row_range = _stacked([sides for _, sides in linear.values()])
         self.start, self.feasible_start = nearest_feasible(x0, box, matrix, row_range)
 
+        flags = [np.broadcast_to(given[k].keep_feasible, len(linear[k][0])) for k in linear]
+        kept, fence = np.concatenate([np.empty(0, bool), *flags]), None
+        if kept.any() and self.feasible_start:
+            kept_range = row_range[0][kept], row_range[1][kept]
+            fence = fence_around(self.start, box, matrix[kept], kept_range)
+        self.domain = Domain(len(x0), box, fence)
+
         nonlinear = {
-            k: _function(c, k, self.start, box) for k, c in enumerate(given) if k not in linear
+            k: _function(c, k, self.start, self.domain)
+            for k, c in enumerate(given)
+            if k not in linear
         }
         functions = [function for function, _ in nonlinear.values() if function.count]
-        self.functions = ConstraintStack(functions) if functions else None
         value_range = _stacked([sides for _, sides in nonlinear.values()])
-        self.normal = Constraints(matrix, *row_range, *value_range)
+        self.functions = ConstraintStack(functions, *value_range, tolerance) if functions else None
+        self.normal = Constraints(matrix, *row_range, *value_range, box)
 
         owners = [k for k, (_, sides) in (linear | nonlinear).items() for _ in sides[0]]
         self._user_order = np.argsort(owners, kind="stable")
@@ -94,15 +119,16 @@ def _rows(constraint: LinearConstraint, index: int, n: int) -> tuple[Vector, Box
 
 
 def _function(
-    constraint: Any, index: int, start: Vector, box: Box | None
-) -> tuple[ConstraintFunction, Box]:
+    constraint: Any, index: int, start: Vector, domain: Domain
+) -> tuple[VectorFunction, Box]:
     what = f"constraint {index}"
     fun: Callable[..., Any] | None
     args: Any
     if isinstance(constraint, NonlinearConstraint):
         fun, jac, args = constraint.fun, constraint.jac, ()
         low, high = constraint.lb, constraint.ub
-        if np.any(constraint.keep_feasible):
+        # As in SciPy, keep_feasible has no effect on an equality.
+        if np.any(np.logical_and(constraint.keep_feasible, np.not_equal(low, high))):
             raise ValueError(f"{what}: keep_feasible is not supported for nonlinear constraints")
     elif isinstance(constraint, Mapping):
         kind = constraint.get("type")
@@ -118,5 +144,15 @@ def _function(
     if not callable(fun):
         raise ValueError(f"{what} needs a callable 'fun'")
     args = tuple(args) if np.iterable(args) else (args,)
-    function = ConstraintFunction(fun, jac, args, what, start, box)
-    return function, parse_range(low, high, function.count, what)
+    if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in SCHEMES)):
+        raise ValueError(f"the jac of {what} must be callable, '2-point', '3-point' or 'cs'")
+    if callable(jac) or jac == "cs":
+        function = VectorFunction(fun, jac, args, what, start, domain)
+        return function, parse_range(low, high, function.count, what)
+    differenced = DifferencedFunction(fun, jac, args, what, start, domain)
+    limits = parse_range(low, high, differenced.count, what)
+    differenced.limit(*limits)
+    sparsity = getattr(constraint, "finite_diff_jac_sparsity", None)
+    if sparsity is not None and differenced.count:
+        differenced.group(*column_groups(sparsity, (differenced.count, len(start)), what))
+    return differenced, limits

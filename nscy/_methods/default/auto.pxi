@@ -1,12 +1,13 @@
-"""auto: the dense method, the limited-memory one, or first the second and then the first."""
+"""The default method: a form of it at work, the choice of that form, and the audit of its stops."""
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from libc.math cimport INFINITY
 
-from nscy._linalg.kernels cimport copy
-from nscy._solve.compiled cimport CONVERGED, RUNNING, STALLED, Certificate, Method, Oracle
+from nscy._linalg.compiled cimport Workspace
+from nscy._solve.compiled cimport (
+    CONVERGED, RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Gateway, Method)
 
 # Multiplications in a dense step, about a millisecond's worth, up to which one is always worth it.
 cdef double AFFORDABLE = 2e6
@@ -25,65 +26,103 @@ def dense_bytes(n: int) -> float:
     return 36.0 * n * n
 
 
-cdef class Auto(Method):
-    cdef Method _stage
-    cdef dict _settings
-    cdef bint _limited
+def starts_limited(Gateway gateway, dict settings) -> bool:
+    """Whether auto begins with lm-bundle."""
+    metric, needed = settings["hess_inv0"], dense_bytes(gateway.n)
+    if needed > settings["memory_limit"]:
+        if settings["constraints"] is not None:
+            raise MemoryError(
+                f"constraints need qn-bundle, whose dense matrices take {needed / 1e9:.3g} GB at "
+                f"{gateway.n} variables, more than memory_limit. Raise that option, or keep to "
+                "bounds, which lm-bundle takes.")
+        return True
+    # Until a first stage has shown otherwise, every bound may become active.
+    return settings["constraints"] is None and not (
+        dense_cost(gateway.n, 0 if gateway.lower == NULL else gateway.n) <= AFFORDABLE
+        or not isinstance(metric, LinearOperator) and np.ndim(metric) == 2)
+
+
+cdef class DefaultMethod(Method):
+    """`form` is "qn-bundle", "lm-bundle" or "auto"."""
+
+    cdef Stage _stage
+    cdef Audit _audit
     cdef bint _may_turn_dense
-    cdef double* _first_x
-    cdef double _first_value
+    cdef double* _own
     cdef double _window_value
     cdef double _window_gain
     cdef Py_ssize_t _window_steps
 
-    def __init__(self, Oracle oracle, dict settings):
-        # No arrays of its own: x and g are the stage's.
-        self.oracle, self.n, self._settings = oracle, oracle.n, settings
-        metric, needed = settings["hess_inv0"], dense_bytes(self.n)
-        operator = isinstance(metric, LinearOperator)
-        self._may_turn_dense = needed <= settings["memory_limit"]
-        if settings["constraints"] is not None and not self._may_turn_dense:
-            raise MemoryError(
-                f"constraints need qn-bundle, whose dense matrices take {needed / 1e9:.3g} GB at "
-                f"{self.n} variables, more than memory_limit. Raise that option, or keep to "
-                "bounds, which lm-bundle takes.")
-        # Until a first stage has shown otherwise, every bound may become active.
-        active = 0 if oracle.lower == NULL else self.n
-        self._limited = settings["constraints"] is None and not (self._may_turn_dense and (
-            dense_cost(self.n, active) <= AFFORDABLE or not operator and np.ndim(metric) == 2))
-        if self._limited:
-            self._enter(LmBundle(oracle, settings))
-            if self._may_turn_dense:
-                self._first_x = self._stage.memory.doubles(self.n)
-        else:
-            if operator:
-                settings = settings | {"hess_inv0": metric @ np.eye(self.n)}
-            self._enter(QnBundle(oracle, settings))
+    def __init__(self, str form, Gateway gateway, dict settings):
+        self.oracle, self.n, self.audits = gateway, gateway.n, True
+        gateway.domain.has_cliffs = True
+        limited = starts_limited(gateway, settings) if form == "auto" else form == "lm-bundle"
+        self._may_turn_dense = form == "auto" and dense_bytes(self.n) <= settings["memory_limit"]
+        self._stage = Stage(gateway, settings, limited)
+        self._audit = Audit(self._stage, settings)
+        self.x, self.g = self._stage.form.x, self._stage.form.g
+        if settings.get("gtol") is not None and settings["constraints"] is None:
+            self.tie = 1e-14
 
     def report(self) -> dict:
-        return self._stage.report() | {"method": "lm-bundle" if self._limited else "qn-bundle"}
-
-    cdef void _enter(self, Method stage) noexcept:
-        self._stage, self.x, self.g = stage, stage.x, stage.g
+        fields = self._stage.report()
+        fields["method"] = "lm-bundle" if self._stage.limited else "qn-bundle"
+        fields["numb"] = self._audit.numb
+        return fields
 
     cdef int start(self) except -1 nogil:
-        self._stage.f = self._first_value = self._window_value = self.f
+        self._stage.form.f = self._window_value = self.f
         self._window_gain = INFINITY
-        if self._first_x != NULL:
-            copy(self.n, self.x, self._first_x)
         self._stage.start()
-        self.f = self._stage.f
-        return 0
+        return self._show_iterate()
 
     cdef int step(self) except -1 nogil:
-        cdef int status = self._stage.step()
-        self.f, self.step_kind = self._stage.f, self._stage.step_kind
-        if self._limited and self._may_turn_dense and self._should_turn_dense(status):
-            self._turn_dense()
-            return RUNNING
-        self.measure_name = self._stage.measure_name
-        self.measure, self.threshold = self._stage.measure, self._stage.threshold
+        cdef int status = self._stage.form.step()
+        self.step_kind = self._stage.form.step_kind
+        if self.step_kind == SERIOUS or self._stage.limited:
+            self._stage.blind_spots.follow(self._stage.form.x)
+        self._show_iterate()
+        if self._stage.limited and self._may_turn_dense and self._should_turn_dense(status):
+            if self._turn_dense():
+                return RUNNING
+        if status == RUNNING and self._audit.state == RESTORING and (
+                self._stage.gateway.best.violation == 0):
+            status = STALLED
+        return status if status == RUNNING else self._submit(status)
+
+    cdef int lose_patience(self, Py_ssize_t idle) except -1 nogil:
+        return self._submit(self._stage.form.lose_patience(idle))
+
+    cdef int _submit(self, int proposal) except -1 nogil:
+        self._show_best()  # the audit may free the form's arrays, or be cut short by a limit
+        cdef int status = self._audit.hear(self, proposal)
+        if status == RUNNING:
+            self.step_kind = RECOVERY
+        if status == RUNNING or self.tie:
+            self._show_iterate()
+        else:
+            self._show_best()
         return status
+
+    cdef int _show_iterate(self) except -1 nogil:
+        """Set x, f and g, which are the user's."""
+        if self._stage.lens.edge is not None or self._stage.lens.hides_objective:
+            return self._show_best()
+        self.x, self.g, self.f = self._stage.form.x, self._stage.form.g, self._stage.form.f
+        if self._stage.lens.units:
+            if self._own == NULL:
+                with gil:
+                    self.memory = Workspace()
+                    self._own = self.memory.doubles(2 * self.n)
+            self._stage.lens.to_user(self.x, self._own)
+            self._stage.lens.to_form(self.g, self._own + self.n)
+            self.x, self.g = self._own, self._own + self.n
+        return 0
+
+    cdef int _show_best(self) noexcept nogil:
+        self.x, self.g = self._stage.gateway.best.x, self._stage.gateway.best.g
+        self.f = self._stage.gateway.best.f
+        return 0
 
     cdef bint _should_turn_dense(self, int status) noexcept nogil:
         cdef double gain = self._window_value - self.f
@@ -91,7 +130,7 @@ cdef class Auto(Method):
         if status != RUNNING:
             return status == STALLED or status == CONVERGED and self._dense_cost() <= AFFORDABLE
         self._window_steps += 1
-        if self._window_steps < STAGE_WINDOW or (<LmBundle>self._stage).sweep.running:
+        if self._window_steps < STAGE_WINDOW or (<LmBundle>self._stage.form).sweep.running:
             return False
         slow = gain >= STAGE_SLOW * self._window_gain
         self._window_value, self._window_gain, self._window_steps = self.f, gain, 0
@@ -106,15 +145,18 @@ cdef class Auto(Method):
         return dense_cost(self.n, active)
 
     cdef int _turn_dense(self) except -1 with gil:
-        """The limited metric is left behind: starting from its diagonal costs calls."""
-        cdef QnBundle full = QnBundle(self.oracle, self._settings | {"hess_inv0": None})
-        copy(self.n, self.x, full.x)
-        copy(self.n, self.g, full.g)
-        full.f = self.f
-        full.take_over(self._first_x, self._first_value)
-        self._limited, self._first_x = False, NULL
-        self._enter(full)
-        return 0
+        """The limited metric is left behind: starting from its diagonal costs calls.
+
+        The new one is as wide as the decrease so far, so that it cannot pass for a converged one.
+        """
+        cdef Stage stage = self._stage
+        self._show_best()
+        stage.limited = self._may_turn_dense = False
+        stage.limited = not stage.restart(
+            self.x, stage.lens.unit_array, stage.lens.edge, False,
+            max(stage.accuracy.first_value - self.f, DOUBTFUL * stage.accuracy.rounding))
+        self._show_iterate()
+        return not stage.limited
 
     cdef int certify(self, Certificate certificate) except -1 nogil:
         return self._stage.certify(certificate)

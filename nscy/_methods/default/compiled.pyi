@@ -1,10 +1,8 @@
-from nscy._solve.compiled import Method
+from typing import Any
 
-class LmBundle(Method):
-    sweeps: int
-
-class QnBundle(Method): ...
+from nscy._solve.compiled import Method, Oracle
 
 def dense_bytes(n: int) -> float: ...
 
-class Auto(Method): ...
+class DefaultMethod(Method):
+    def __init__(self, form: str, gateway: Oracle, settings: dict[str, Any]) -> None: ...

@@ -1,6 +1,8 @@
 """The default method and its dense form."""
 
-from nscy._methods.default.compiled import Auto, QnBundle, dense_bytes
+from functools import partial
+
+from nscy._methods.default.compiled import DefaultMethod, dense_bytes
 from nscy._methods.options import Integer, Real
 from nscy._methods.spec import BOUNDS, LINEAR, NONLINEAR, MethodSpec
 
@@ -18,7 +20,7 @@ _TOLERANCE = (
 METHODS = (
     MethodSpec(
         name="auto",
-        solver=Auto,
+        solver=partial(DefaultMethod, "auto"),
         summary="The default: qn-bundle, lm-bundle, or one after the other.",
         notes=(
             "It runs qn-bundle up to about 1,400 variables, and with linear or nonlinear "
@@ -40,7 +42,7 @@ METHODS = (
     ),
     MethodSpec(
         name="qn-bundle",
-        solver=QnBundle,
+        solver=partial(DefaultMethod, "qn-bundle"),
         summary="A bundle method whose every call also updates a dense quasi-Newton metric.",
         notes=(
             "Each call of `fun` costs O(n^2) time. It succeeds when the decrease that its model "

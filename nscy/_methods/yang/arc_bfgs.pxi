@@ -15,8 +15,6 @@ cdef double REACH = 100  # how much longer than the last step a first trial may 
 cdef class RobustBFGS(Method):
     """BFGS on a line, with each gradient change blended with its step."""
 
-    tie = 1e-11  # the search, too, takes closer values for equal
-
     cdef DenseMetric metric  # the inverse of E
     cdef ArcSearch search
     cdef CurvatureBounds bounds
@@ -33,6 +31,7 @@ cdef class RobustBFGS(Method):
 
     def __init__(self, Oracle oracle, dict settings):
         Method.__init__(self, oracle, settings)
+        self.tie = 1e-11  # the search, too, takes closer values for equal
         if not settings["armijo"] < settings["curvature"]:
             raise ValueError(
                 f"option armijo ({settings['armijo']}) must be below curvature "

@@ -2,22 +2,6 @@ from nscy._linalg.compiled cimport Workspace
 from nscy._solve.compiled cimport Oracle
 
 
-cdef struct Point:
-    double* x
-    double* g
-    double f
-
-
-cdef struct Trial:
-    Point point
-    double t  # the share of the direction taken
-    double gain  # the fall in f, with the penalty if there is one
-    double slope  # of f there, along the direction
-    double error  # of its cut, at the iterate
-    double misfit  # 0 if f is quadratic along the step, up to 1 across a kink
-    bint serious  # the iterate moves there
-
-
 cdef class Model:
     cdef Py_ssize_t n
     cdef Oracle oracle
@@ -44,6 +28,8 @@ cdef class Model:
 
     # The oracle has just been called at the iterate; `length` is the size of a first step.
     cdef void begin(self, double length) noexcept nogil
+    # The same again, later.
+    cdef void relinearize(self) noexcept nogil
     # The size of the gradient that drives the first step.
     cdef double steepness(self) noexcept nogil
     # Keeps only what was learnt at the iterate. Needed after the factor was reset.
@@ -66,8 +52,6 @@ cdef class Model:
     cdef bint bend(self, const Trial* trial) noexcept nogil
     cdef void unbend(self) noexcept nogil
     cdef void learn(self, const Trial* trial) noexcept nogil
-    # Adds the cut of a point near the iterate, with the metric at size^2 I.
-    cdef int sample(self, Trial* trial, double size) except -1 nogil
     # J += (J v) turn', with `frame.turn` set. J v follows v, and `ratio` is 1 / (1 + turn . v).
     cdef void transform(self, const double* v, double ratio) noexcept nogil
     cdef void stretch(self, double factor) noexcept nogil
@@ -82,9 +66,7 @@ cdef class Model:
     # Whether the direction ends on a bound that the iterate is not on.
     cdef bint reaches_bound(self) noexcept nogil
 
-
-cdef inline double misfit_of(double change, double first_slope, double last_slope,
-                             double small) noexcept nogil:
-    """How far the trapezoid rule misses a change, relative to the most a convex function can."""
-    cdef double miss = abs(change - (first_slope + last_slope) / 2)
-    return miss / (abs(last_slope - first_slope) / 2 + small)
+    # As for a Form.
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil
+    cdef const double* normal(self, Py_ssize_t k, double* multiplier) noexcept nogil
+    cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil

@@ -33,6 +33,9 @@ cdef class Model:
     cdef void begin(self, double length) noexcept nogil:
         pass
 
+    cdef void relinearize(self) noexcept nogil:
+        pass
+
     cdef double steepness(self) noexcept nogil:
         return norm(self.n, self.iterate.g)
 
@@ -130,17 +133,6 @@ cdef class Model:
         # The update wants J p itself, free of the rounding of x.
         combine(n, trial.t, self.direction, 0, self.direction, self.step)
 
-    cdef int sample(self, Trial* trial, double size) except -1 nogil:
-        cdef Py_ssize_t n = self.n
-        if not (self.admits(trial.point.x)
-                and self.oracle.evaluate(trial.point.x, &trial.point.f, trial.point.g)):
-            return 0
-        combine(n, 1, trial.point.x, -1, self.iterate.x, self.plain)
-        combine(n, 1 / size, self.plain, 0, self.plain, self.whitened)
-        self.cuts.add(trial.point.x, self.whitened, trial.point.g,
-                      self.iterate.f - trial.point.f + dot(n, trial.point.g, self.plain))
-        return 0
-
     cdef void transform(self, const double* v, double ratio) noexcept nogil:
         self.frame.update(v + self.n, v)
         self.cuts.follow_update(v, self.frame.turn, ratio)
@@ -165,3 +157,12 @@ cdef class Model:
 
     cdef bint reaches_bound(self) noexcept nogil:
         return False
+
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil:
+        return False
+
+    cdef const double* normal(self, Py_ssize_t k, double* multiplier) noexcept nogil:
+        return NULL
+
+    cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
+        return point.f - self.iterate.f

@@ -6,18 +6,17 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef bint _degenerate  # opposed cuts took up the whole weight without need
     cdef double _curvature  # of the Lagrangian along the last trial, over the metric's
     cdef double _ambition
-    cdef double _tolerance
     cdef double _length
     cdef double _least_weight
     cdef double _most_weight
     cdef double* _lower
     cdef double* _upper
     cdef double* _values
+    cdef double* _allowances
     cdef double* _scales
     cdef double* _misfits
     cdef double* _work
 
-    cdef void _adopt_constraints(self) noexcept nogil
     cdef bint _has_cuts(self, Py_ssize_t k) noexcept nogil
     cdef double _passing(self, Py_ssize_t side, const double* values) noexcept nogil
     cdef double _excess_of(self, const double* values) noexcept nogil

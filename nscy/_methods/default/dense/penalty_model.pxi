@@ -14,6 +14,8 @@ cdef double KINK = 0.1  # the misfit along a step from which a constraint gives 
 cdef double KINK_LOCALITY = 0.01
 cdef double AMBITION = 0.9  # most of the violation that the weight makes a step remove
 cdef double RAISE = 4
+# Of the weight, in one solve. It gets as many as it needs to keep the violation from growing.
+cdef Py_ssize_t RAISES = 4, MOST_RAISES = 30
 cdef double WEIGHT_RANGE = 1e12
 cdef double SCALE_DRIFT = 10  # from unit length, at which a constraint's gradient is scaled again
 cdef double KINKED_DRIFT = 1e5  # the pieces of one constraint may differ in steepness
@@ -22,15 +24,16 @@ cdef double KINKED_DRIFT = 1e5  # the pieces of one constraint may differ in ste
 cdef class PenaltyModel(PolyhedralModel):
     """Sides are numbered as in Faces, but from the first nonlinear constraint."""
 
-    def __init__(self, Oracle oracle, Py_ssize_t bundle_size, constraints, double tolerance):
+    def __init__(self, Oracle oracle, Py_ssize_t bundle_size, constraints):
         cdef Py_ssize_t count = oracle.constraint_count
         PolyhedralModel.__init__(self, oracle, bundle_size, constraints, 2 * bundle_size + 1)
         self._kinks = Bundle(self.frame, bundle_size + 1, 2 * bundle_size, 1)
-        self._count, self._slack, self._tolerance = count, bundle_size, tolerance
+        self._count, self._slack = count, bundle_size
         self._owners = self.memory.indices(2 * bundle_size)
         self._lower = self.memory.copy_of(constraints.nonlinear_lower, count)
         self._upper = self.memory.copy_of(constraints.nonlinear_upper, count)
         self._values = self.memory.doubles(count)
+        self._allowances = self.memory.doubles(count)
         self._scales = self.memory.doubles(count)
         self._misfits = self.memory.doubles(count)
         self._work = self.memory.doubles(2 * self.n)
@@ -47,12 +50,12 @@ cdef class PenaltyModel(PolyhedralModel):
         self._least_weight, self._most_weight = weight / WEIGHT_RANGE, weight * WEIGHT_RANGE
         self.frame.qp.totals[1] = weight
         PolyhedralModel.begin(self, length)
-        self._adopt_constraints()
+        self.relinearize()
 
     cdef double steepness(self) noexcept nogil:
         return norm(self.n, self.iterate.g) or self.frame.qp.totals[1]
 
-    cdef void _adopt_constraints(self) noexcept nogil:
+    cdef void relinearize(self) noexcept nogil:
         """Linearize at the oracle's last point, scaled so that violations are like distances."""
         cdef Py_ssize_t k, place, n = self.n
         cdef const double* gradient
@@ -60,6 +63,7 @@ cdef class PenaltyModel(PolyhedralModel):
         for k in range(self._count):
             place, gradient = self.faces.first_soft + k, self.oracle.constraint_jacobian + k * n
             value = self._values[k] = self.oracle.constraint_values[k]
+            self._allowances[k] = self.oracle.constraint_allowances[k]
             size = min(fabs(value - self._lower[k]), fabs(value - self._upper[k])) / self._length
             size = max(norm(n, gradient), size if size < INFINITY else 0)
             drift = KINKED_DRIFT if self._has_cuts(k) else SCALE_DRIFT
@@ -73,6 +77,7 @@ cdef class PenaltyModel(PolyhedralModel):
             combine(n, self._scales[k], gradient, 0, gradient, self.faces.rows + (place - n) * n)
         self.faces.excess = self._excess_of(self._values)
         self.faces.renew_soft_rows()
+        self._most_weight = max(self._most_weight, WEIGHT_RANGE * norm(n, self.iterate.g))
 
     cdef bint _has_cuts(self, Py_ssize_t k) noexcept nogil:
         cdef Py_ssize_t j
@@ -116,7 +121,7 @@ cdef class PenaltyModel(PolyhedralModel):
             self._set_weight(weight / 2)
         self.frame.qp.costs[self._slack] = self.faces.excess
         self.faces.prepare()
-        for attempt in range(5):
+        for attempt in range(MOST_RAISES + 1):
             weight = self.frame.qp.totals[1]
             self._kinks.set_shifts(max(self.locality, KINK_LOCALITY) / weight)
             if not self.solve_within_faces():
@@ -129,7 +134,8 @@ cdef class PenaltyModel(PolyhedralModel):
                 continue
             if negligible or left <= (1 - self._ambition) * self.faces.excess:
                 break
-            if attempt == 4 or weight == self._most_weight or (
+            if attempt >= (RAISES if left <= self.faces.excess else MOST_RAISES) or (
+                    weight == self._most_weight) or (
                     0.9 * before < left < self.faces.excess):  # the linearizations contradict
                 break
             before = left
@@ -174,12 +180,13 @@ cdef class PenaltyModel(PolyhedralModel):
         cdef Py_ssize_t k, place, n = self.n
         cdef double t = trial.t, weight = self.frame.qp.totals[1], small = 1e-3 * t * self.decrease
         cdef double change, first, last, total_change, total_first, total_last
+        cdef double foreseen = t * dot(n, self.iterate.g, self.direction)
         # A slighter turn of a constraint's gradient is no kink, but an error of differences.
         cdef double unseen = 1e-5 * t * norm(n, self.direction) + 1e-13 * norm(n, self.iterate.x)
         PolyhedralModel.assess(self, trial)
         self.set_multipliers()
         total_change, total_last = -trial.gain, t * trial.slope
-        total_first = t * dot(n, self.iterate.g, self.direction)
+        total_first = foreseen
         for k in range(self._count):
             place = self.faces.first_soft + k
             change = self._scales[k] * (self.oracle.constraint_values[k] - self._values[k])
@@ -192,7 +199,10 @@ cdef class PenaltyModel(PolyhedralModel):
             total_last += self.multipliers[place] * last
         self._curvature = (total_last - total_first) / (t * t * self.frame.squared_length)
         trial.misfit = misfit_of(total_change, total_first, total_last, small)
-        trial.gain += weight * (self.faces.excess - self._excess_of(self.oracle.constraint_values))
+        change = weight * (self.faces.excess - self._excess_of(self.oracle.constraint_values))
+        if change < 0:  # outside, f may fall faster than any weight makes up for
+            trial.gain = min(trial.gain, 2 * max(t * self.decrease, -foreseen))
+        trial.gain += change
 
     cdef void _trial_normal(self, Py_ssize_t side, double* out) noexcept nogil:
         cdef const double* gradient = self.oracle.constraint_jacobian + side // 2 * self.n
@@ -293,7 +303,7 @@ cdef class PenaltyModel(PolyhedralModel):
         self.frame.factor.whiten(turn, self._work)
         axpy(n, 1, self._work, self.q)
         if trial.serious:
-            self._adopt_constraints()
+            self.relinearize()
 
     cdef void transform(self, const double* v, double ratio) noexcept nogil:
         PolyhedralModel.transform(self, v, ratio)
@@ -314,7 +324,8 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef bint is_feasible(self) noexcept nogil:
         cdef Py_ssize_t side
         for side in range(2 * self._count):
-            if self._passing(side, self._values) > self._tolerance * self._scales[side // 2]:
+            if self._passing(side, self._values) > (
+                    self._allowances[side // 2] * self._scales[side // 2]):
                 return False
         return True
 
@@ -324,3 +335,12 @@ cdef class PenaltyModel(PolyhedralModel):
         self._set_weight(10 * self.frame.qp.totals[1])
         self._least_weight = self.frame.qp.totals[1]
         return True
+
+    cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
+        cdef double multiplier, rise = PolyhedralModel.lagrangian(self, point, evaluated)
+        cdef Py_ssize_t k
+        for k in range(self._count if evaluated else 0):
+            multiplier = self._scales[k] * self.multipliers[self.faces.first_soft + k]
+            rise += multiplier * (self.oracle.constraint_values[k] - self._values[k])
+            axpy(self.n, multiplier, self.oracle.constraint_jacobian + k * self.n, point.g)
+        return rise

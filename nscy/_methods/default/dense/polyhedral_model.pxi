@@ -6,7 +6,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport absolute_dot, axpy, dot, rows_add_to, zero
+from nscy._linalg.kernels cimport absolute_dot, axpy, combine, copy, dot, rows_add_to, zero
 from nscy._solve.compiled cimport Oracle
 
 
@@ -143,3 +143,23 @@ cdef class PolyhedralModel(Model):
             if self.faces.weight(side) > 0 and self.faces.room(side) > 0:
                 return True
         return False
+
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil:
+        return self.faces.weight(2 * i) > 0 or self.faces.weight(2 * i + 1) > 0
+
+    cdef const double* normal(self, Py_ssize_t k, double* multiplier) noexcept nogil:
+        if self.n + k >= self.faces.size:
+            return NULL
+        if k == 0:
+            self.set_multipliers()
+        multiplier[0] = self.multipliers[self.n + k]
+        return self.faces.rows + k * self.n
+
+    cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
+        cdef Py_ssize_t n = self.n, last = self.faces.first_soft if evaluated else self.faces.size
+        self.set_multipliers()
+        copy(n, self.multipliers, self.whitened)
+        rows_add_to(last - n, n, self.faces.rows, n, self.multipliers + n, self.whitened)
+        axpy(n, 1, self.whitened, point.g)
+        combine(n, 1, point.x, -1, self.iterate.x, self.plain)
+        return point.f - self.iterate.f + dot(n, self.whitened, self.plain)

@@ -5,15 +5,18 @@ docs/default-method.md explains the iteration and its constants. W = J J' is the
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcmp
 
 from nscy._linalg.kernels cimport axpy, copy, norm
 from nscy._solve.compiled cimport (
-    CHECK, CONVERGED, NULL_STEP, RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Oracle)
+    CHECK, CONVERGED, NULL_STEP, RUNNING, SERIOUS, STALLED, Oracle, patience)
 
 # The first step aims this share of the way to f = 0, but is no longer than x. A short one keeps
 # to the basin of x0, and a metric that is too small soon grows.
 cdef double FIRST_STEP = 0.7
+cdef double SHORTEST_FIRST_STEP = 1e-6  # of x: f may be near 0 by accident
 
 cdef double SMOOTH = 0.1  # a roughness below this lets the iteration act as a smooth method
 cdef double SMOOTH_LOCALITY = 0.5  # a cut's true error there, per squared distance
@@ -31,12 +34,12 @@ cdef double CHALLENGE = 30  # of all of J, when the predicted decrease is below 
 cdef double CHALLENGE_SHARE = 0.1  # of all calls, after which the least number of them will do
 cdef double LEAST_CHALLENGES = 2
 cdef double MOST_CHALLENGES = 10
+cdef Py_ssize_t WIDENINGS = 6  # in a row, until the model has a step to offer
 # In tolerances:
 cdef double SETTLED = 3  # the predicted decrease that ends a challenge
 cdef double CERTAIN = 30  # an estimated gap that needs no challenge
-cdef double CERTAIN_WHEN_CHALLENGED = 1e4
-cdef double DOUBTFUL = 1e6  # one that challenges alone do not overrule
 cdef double DISTANT = 1000  # the possible error of an old cut at which it must be taken again
+cdef double POLISHED = 1e-3  # the predicted decrease down to which smooth steps go on
 
 
 cdef Model new_model(Oracle oracle, dict settings):
@@ -44,22 +47,23 @@ cdef Model new_model(Oracle oracle, dict settings):
     size = min(settings["bundle_size"] or max(20, 1000 // oracle.n), oracle.n + 3)
     constraints = settings["constraints"]
     if oracle.constraint_count:
-        return PenaltyModel(oracle, size, constraints, settings["feasibility_tolerance"])
+        return PenaltyModel(oracle, size, constraints)
     if constraints is not None or oracle.lower != NULL:
         return PolyhedralModel(oracle, size, constraints)
     return Model(oracle, size)
 
 
-cdef class QnBundle(Method):
-    def __init__(self, Oracle oracle, dict settings):
-        Method.__init__(self, oracle, settings)
+@cython.final
+cdef class QnBundle(Form):
+    def __init__(self, Oracle oracle, dict settings, Accuracy accuracy):
+        Form.__init__(self, oracle, settings, accuracy)
         self.model = new_model(oracle, settings)
         self.model.iterate.x, self.model.iterate.g = self.x, self.g
-        self.search = TrialSearch(self.model)
-        self.accuracy = Accuracy(self.model, 1e-9 if settings["tol"] is None else settings["tol"])
-        self.net = SafetyNet(self.model, settings["rng"])
+        self.trial.point.g = self.memory.doubles(self.n)
+        self.scratch = self.memory.doubles(self.n)
+        self.holds_every_piece = self.model.cuts.capacity > self.n
         self.gradient_tolerance = -1 if settings["gtol"] is None else settings["gtol"]
-        self.roughness, self.first = 0.5, True
+        self.roughness, self.least_decrease = 0.5, INFINITY
         if (metric := settings["hess_inv0"]) is not None:
             self.metric_given = True
             if np.ndim(metric) == 2:
@@ -73,66 +77,92 @@ cdef class QnBundle(Method):
 
     cdef int start(self) except -1 nogil:
         cdef double slope = norm(self.n, self.g)
-        self.length = norm(self.n, self.x) or 1
-        if slope == 0 and not self.oracle.constraint_count:
-            self.leave_flat_start()
-        elif self.f != 0:
-            self.length *= max(min(FIRST_STEP * fabs(self.f) / slope / self.length, 1), 1e-6)
-        self.model.iterate.f = self.f
-        self.model.begin(self.length)
+        self.first, self.first_length = True, norm(self.n, self.x) or 1
+        if self.f != 0 and slope != 0:
+            self.first_length *= max(
+                min(FIRST_STEP * fabs(self.f) / slope / self.first_length, 1), SHORTEST_FIRST_STEP)
+        self.begin()
         if not self.metric_given:
-            self.model.stretch(sqrt(self.length) / sqrt(self.model.steepness() or 1))
+            self.model.stretch(sqrt(self.first_length) / sqrt(self.model.steepness() or 1))
         self.model.forget()
-        self.accuracy.begin(self.x, self.f, self.length)
         return 0
 
-    cdef int leave_flat_start(self) except -1 nogil:
-        """A zero gradient at x0 may be a ridge of symmetry, so look around."""
-        cdef Trial* trial = &self.search.trial
-        for _ in range(2):
-            self.net.draw(1e-3 * self.length, trial.point.x)
-            if not self.model.admits(trial.point.x):
-                continue
-            if self.oracle.evaluate(trial.point.x, &trial.point.f, trial.point.g) and (
-                    trial.point.f < self.f - 4 * self.oracle.precision * fabs(self.f)):
-                copy(self.n, trial.point.x, self.x)
-                copy(self.n, trial.point.g, self.g)
-                self.f = trial.point.f
-                break
+    cdef int resume(self, double decrease) except -1 nogil:
+        self.first_length = self.accuracy.travelled(self.x) or norm(self.n, self.x) or 1
+        self.begin()
+        cdef double slope = self.model.steepness() or 1
+        self.model.stretch(sqrt(min(decrease / slope or INFINITY, self.first_length)) / sqrt(slope))
+        self.model.forget()
         return 0
 
-    cdef void take_over(self, const double* x0, double f0) noexcept nogil:
-        self.length = norm(self.n, x0) or 1
+    cdef int relearn(self) except -1 nogil:
+        self.model.relinearize()
         self.model.iterate.f = self.f
-        self.model.begin(self.length)
-        self.accuracy.begin(x0, f0, self.length)
-        self.model.stretch(sqrt(max(f0 - self.f, 1e6 * self.accuracy.tolerance))
-                           / (self.model.steepness() or 1))
         self.model.forget()
-        self.first = False
+        self.model.frame.factor.release()
+        self.challenges = self.nulls = self.idle_steps = 0
+        self.roughness = 0
+        return 0
+
+    cdef void begin(self) noexcept nogil:
+        self.model.iterate.f = self.f
+        self.model.begin(self.first_length)
+        self.accuracy.observe(self.g, 0)
+        self.follow_iterate()
+
+    cdef void follow_iterate(self) noexcept nogil:
+        self.accuracy.move_to(self.x, self.f, self.g, self.first_length * self.model.steepness())
+
+    cdef double span(self) noexcept nogil:
+        """The size of the region that the run has seen."""
+        return max(self.accuracy.travelled(self.x), self.first_length)
 
     cdef int step(self) except -1 nogil:
         cdef double predicted, t = 1
         cdef int status
         self.step_kind = NULL_STEP
-        if self.net.sees_stall() or not self.solve():
-            return self.recover()
+        if self.idle_steps > patience(self.n) or not self.solve():
+            return self.propose_stall()
         status = self.judge()
-        if status != RUNNING or self.step_kind == RECOVERY:
+        if status != RUNNING:
             return status
         predicted = self.model.decrease
         if self.challenges:  # a check of this minimum must not leap to another basin
-            t = max(self.accuracy.travelled(), self.length) / norm(self.n, self.model.direction)
-        if self.search.run(min(t, 1), self.accuracy.rounding, self.first):
-            self.learn(&self.search.trial, predicted)
+            t = min(self.span() / norm(self.n, self.model.direction), 1)
+        if search(self, predicted, t, self.accuracy.rounding, self.first):
+            self.learn(&self.trial, predicted)
             return RUNNING
         self.nulls += 2
-        if not self.search.left_domain and self.accuracy.excuse(
-                predicted, self.search.largest_change):
+        if not self.left_domain and self.accuracy.excuse(predicted, self.largest_change):
+            self.idle_steps += 1
             return RUNNING
-        return self.recover()
+        return self.propose_stall()
+
+    cdef bint place(self) noexcept nogil:
+        return self.model.place(&self.trial) and memcmp(
+            self.trial.point.x, self.x, self.n * sizeof(double)) != 0
+
+    cdef void assess(self) noexcept nogil:
+        cdef Trial* trial = &self.trial
+        cdef double predicted = trial.t * self.model.decrease
+        self.model.assess(trial)
+        # A gradient can still be made smaller where f is too flat to show it.
+        if self.gradient_tolerance >= 0 and max(predicted, fabs(trial.gain)) <= (
+                8 * self.accuracy.rounding) and self.roughness < SMOOTH:
+            trial.misfit = 0
+            trial.gain = (predicted - trial.t * trial.slope) / 2
+
+    cdef double revised_decrease(self) noexcept nogil:
+        return self.model.revised_decrease(&self.trial)
+
+    cdef bint bend(self) noexcept nogil:
+        return self.model.bend(&self.trial)
+
+    cdef void unbend(self) noexcept nogil:
+        self.model.unbend()
 
     cdef bint solve(self) noexcept nogil:
+        self.model.tolerance = self.accuracy.tolerance
         self.model.locality = SMOOTH_LOCALITY if self.roughness < SMOOTH else min(
             max(3 * self.concavity, LEAST_LOCALITY), MOST_LOCALITY)
         return self.model.solve()
@@ -142,26 +172,32 @@ cdef class QnBundle(Method):
                              self.model.cuts.concavity(30 * self.accuracy.rounding))
         self.model.learn(trial)
         self.f = self.model.iterate.f
-        self.accuracy.observe(trial)
-        self.net.watch(trial, self.accuracy.tolerance)
+        self.accuracy.observe(trial.point.g, trial.gain)
         self.nulls = 0 if trial.serious else self.nulls + 1
         if trial.serious:
+            self.follow_iterate()
             self.step_kind = SERIOUS
             self.gain_since_challenge += trial.gain
             if self.gain_since_challenge > WORTHWHILE * self.accuracy.tolerance:
                 self.challenges = 0
                 self.model.frame.factor.release()
-        if not self.net.bounds_metric():
-            self.update_metric(trial)
-            self.rescale_metric(trial, predicted)
-        elif self.net.admits_pair():
-            bfgs_update(self.model, INFINITY, INFINITY)
+        self.watch_progress(trial)
+        self.update_metric(trial)
+        self.rescale_metric(trial, predicted)
         self.roughness = (self.roughness + min(trial.misfit, 1)) / 2
         self.first = False
 
+    cdef void watch_progress(self, const Trial* trial) noexcept nogil:
+        self.idle_steps += 1
+        self.gained += trial.gain if trial.serious else 0
+        if self.gained > WORTHWHILE * self.accuracy.tolerance:
+            self.gained, self.least_decrease, self.idle_steps = 0, INFINITY, 0
+        elif self.model.decrease < self.least_decrease / 2:
+            self.least_decrease, self.idle_steps = self.model.decrease, 0
+
     cdef void update_metric(self, const Trial* trial) noexcept nogil:
         cdef bint smooth = self.roughness < SMOOTH
-        if self.search.left_domain:  # the edge of the domain is curvature that no gradient shows
+        if self.left_domain:  # the edge of the domain is curvature that no gradient shows
             axpy(self.model.frame.width, 1 / trial.t, self.model.p, self.model.q)
         if not trial.serious:
             bfgs_update(self.model, INFINITY, INFINITY if smooth else SHRINKAGE)
@@ -180,40 +216,49 @@ cdef class QnBundle(Method):
             self.model.stretch(NARROWING)
 
     cdef int judge(self) except -1 nogil:
-        """Stop, or leave the model with a direction worth trying."""
-        cdef double tolerance = self.accuracy.tolerance, size
+        """Propose a stop, or leave the model with a direction worth trying."""
+        cdef double tolerance = self.accuracy.tolerance
         cdef bint smooth = self.roughness < SMOOTH, wants_gradient = self.gradient_tolerance >= 0
         if not self.model.is_feasible():
             while self.model.decrease <= tolerance:
                 if not (self.model.insist() and self.solve()):
-                    return self.give_up()
+                    return self.propose_stall()
             return RUNNING
-        if wants_gradient and (smooth or self.first or self.model.decrease <= tolerance):
-            size = self.accuracy.gradient_size()
-            if size <= self.gradient_tolerance:
-                return self.stop(CONVERGED, "gradient", size, self.gradient_tolerance)
+        if wants_gradient and (smooth or self.first or self.model.decrease <= tolerance) and (
+                self.meets_gtol()):
+            return self.stop(CONVERGED, "gradient", self.measure, self.gradient_tolerance)
         if self.model.decrease > tolerance * (SETTLED if self.challenges else 1) and not (
                 self.challenges and self.nulls > self.n and self.is_certain()):
             return RUNNING
         # A cut from a concave piece makes a false kink where it crosses f, and draws x there.
-        if self.model.discredit(max(self.accuracy.travelled(), self.length), DISTANT * tolerance):
-            return self.judge() if self.solve() else self.recover()
+        if self.model.discredit(self.span(), DISTANT * tolerance):
+            return self.judge() if self.solve() else self.propose_stall()
         if not wants_gradient and self.is_certain():
-            return self.finish()
+            return self.propose_convergence()
         # On a smooth function, a few more steps settle it for less than a challenge costs.
-        if smooth and self.nulls < 2 and self.model.decrease > max(
-                0 if wants_gradient else 1e-3 * tolerance, 8 * self.accuracy.rounding):
+        if smooth and self.nulls < 2 and self.model.decrease > (
+                0 if wants_gradient else max(POLISHED * tolerance, 8 * self.accuracy.rounding)):
             return RUNNING
-        if self.search.left_domain:
-            return self.recover()
+        if self.left_domain:
+            return self.propose_stall()
         if self.challenges >= MOST_CHALLENGES or self.challenges >= LEAST_CHALLENGES and (
                 self.calls_before_challenges <= (1 - CHALLENGE_SHARE) * self.oracle.nfev):
-            return self.finish()
+            return self.propose_convergence()
         return self.challenge()
 
+    cdef bint meets_gtol(self) noexcept nogil:
+        """Sets `measure`. Where f is smooth, its own gradient must do and no mean of others."""
+        cdef double error
+        cdef Point here = Point(self.x, self.scratch, self.f)
+        self.model.aggregate(here.g, &error)
+        if self.roughness < SMOOTH:
+            copy(self.n, self.g, here.g)
+            self.model.lagrangian(here, False)
+        self.measure = (<Lens>self.oracle).largest_slope(here.g)
+        return self.measure <= self.gradient_tolerance and error <= self.accuracy.tolerance
+
     cdef bint is_certain(self) noexcept nogil:
-        return self.accuracy.gap() <= self.accuracy.tolerance * (
-            CERTAIN_WHEN_CHALLENGED if self.challenges else CERTAIN)
+        return self.gap() <= self.accuracy.tolerance * (PROVEN if self.challenges else CERTAIN)
 
     cdef int challenge(self) except -1 nogil:
         """A collapsed metric looks like convergence, so widen it and see whether f falls."""
@@ -221,59 +266,47 @@ cdef class QnBundle(Method):
             self.calls_before_challenges = self.oracle.nfev
             self.model.frame.factor.keep()
         self.gain_since_challenge, self.step_kind = 0, CHECK
-        self.net.reset_watch()
-        for _ in range(6):
+        self.least_decrease, self.idle_steps = INFINITY, 0
+        for _ in range(WIDENINGS):
             self.model.stretch(CHALLENGE)
             self.challenges += 1
             if not self.solve():
-                return self.recover()
+                return self.propose_stall()
             if self.model.decrease > WORTHWHILE * self.accuracy.tolerance:
                 return RUNNING
             if self.is_certain():
                 break
-        return self.finish()
+        return self.propose_convergence()
 
-    cdef int finish(self) except -1 nogil:
-        cdef Trial* trial = &self.search.trial
+    cdef int propose_convergence(self) except -1 nogil:
+        cdef Trial* trial = &self.trial
         cdef double tolerance = self.accuracy.tolerance
-        if self.needs_fresh_start() and self.restart():
-            return RUNNING
-        if self.accuracy.is_blind():
-            return self.recover()
         trial.t = 1
         if self.model.reaches_bound() and self.model.place(trial):
             self.oracle.evaluate(trial.point.x, &trial.point.f, trial.point.g)
         if self.model.decrease > WORTHWHILE * tolerance:
-            return self.stop(CONVERGED, "estimated gap", self.accuracy.gap(),
-                             CERTAIN_WHEN_CHALLENGED * tolerance)
+            return self.stop(CONVERGED, "estimated gap", self.gap(), PROVEN * tolerance)
         return self.stop(
             CONVERGED, "predicted decrease", self.model.decrease, WORTHWHILE * tolerance)
 
-    cdef bint needs_fresh_start(self) noexcept nogil:
-        """Whether the metric may be too far gone for any widening to show what is left."""
-        if self.search.met_cusp:
-            return True
-        # A bundle with room for every piece should have found a certificate.
-        return self.net.fruitless == 0 and (
-            self.model.cuts.capacity > self.n or self.accuracy.fell_steeply()
-        ) and self.accuracy.gap() > DOUBTFUL * self.accuracy.tolerance
-
-    cdef int recover(self) except -1 nogil:
-        return RUNNING if self.restart() else self.give_up()
-
-    cdef int restart(self) except -1 nogil:
-        """Returns 0 instead if restarts have stopped paying."""
-        if not self.net.engage(&self.search.trial, self.accuracy.tolerance, self.length):
-            return 0
-        self.step_kind = RECOVERY
-        self.challenges = self.nulls = 0
-        self.roughness, self.search.left_domain = 0.5, False
-        return 1
-
-    cdef int give_up(self) noexcept nogil:
+    cdef int propose_stall(self) noexcept nogil:
         return self.stop(
             STALLED, "predicted decrease", self.model.decrease, self.accuracy.tolerance)
 
-    cdef int certify(self, Certificate certificate) except -1 nogil:
-        certificate.radius = self.model.aggregate(certificate.gradient, &certificate.error)
-        return 0
+    cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
+        return self.model.aggregate(gradient, error)
+
+    cdef bint is_feasible(self) noexcept nogil:
+        return self.model.is_feasible()
+
+    cdef bint admits(self, const double* x) noexcept nogil:
+        return self.model.admits(x)
+
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil:
+        return self.model.is_held(i)
+
+    cdef const double* normal(self, Py_ssize_t k, double* multiplier) noexcept nogil:
+        return self.model.normal(k, multiplier)
+
+    cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
+        return self.model.lagrangian(point, evaluated)

@@ -11,12 +11,12 @@ from nscy._linalg.kernels cimport combine, dot, scale
 cdef void bfgs_update(Model model, double most_growth, double most_shrinkage) noexcept nogil:
     """The curvature along the step changes by at most these factors, which may be infinite."""
     cdef Py_ssize_t n = model.n, width = model.frame.width
-    cdef double pp = dot(n, model.p, model.p), pq = dot(n, model.p, model.q), share
+    cdef double pp = dot(n, model.p, model.p), pq = dot(n, model.p, model.q)
+    cdef double share = kept_share(pq, pp, most_growth) if most_growth < INFINITY else 1
     if pq > most_shrinkage * pp:
         scale(width, most_shrinkage * pp / pq, model.q)
         pq = most_shrinkage * pp
-    elif pq < pp / most_growth and most_growth < INFINITY:  # Powell's damping
-        share = (1 - 1 / most_growth) * pp / (pp - pq)
+    elif share < 1:
         combine(width, share, model.q, 1 - share, model.p, model.q)
         pq = dot(n, model.p, model.q)
     if not (1e-300 < pp < 1e300 and 1e-8 * pp < pq < 1e300):

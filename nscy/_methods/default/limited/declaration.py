@@ -1,13 +1,15 @@
 """The limited-memory form of the default method."""
 
-from nscy._methods.default.compiled import LmBundle
+from functools import partial
+
+from nscy._methods.default.compiled import DefaultMethod
 from nscy._methods.options import Integer
 from nscy._methods.spec import BOUNDS, MethodSpec
 
 METHODS = (
     MethodSpec(
         name="lm-bundle",
-        solver=LmBundle,
+        solver=partial(DefaultMethod, "lm-bundle"),
         summary="A limited-memory bundle method for many variables, with bounds.",
         notes=(
             "Each call of `fun` costs O(n) time, and a large solve holds about 50 vectors of "

@@ -1,16 +1,10 @@
+cimport cython
+
 from nscy._methods.default.limited.long_loops cimport Secant
-from nscy._solve.compiled cimport Certificate, Method
 
 
-cdef struct LimitedTrial:
-    double t
-    double value
-    bint serious
-    Secant pair
-
-
-cdef class LmBundle(Method):
-    # Another Method may hold one: set its x, f and g, then call start, step and certify.
+@cython.final
+cdef class LmBundle(Form):
     cdef LimitedMetric metric  # the diagonal and the pairs
     cdef LimitedBundle bundle
     cdef Sweep sweep  # `sweep.running` says which kind of step comes next
@@ -23,10 +17,8 @@ cdef class LmBundle(Method):
     cdef object _first_metric
     cdef bint _warm
     cdef double* _point
-    cdef double _tolerance
-    cdef double _first_value
+    cdef Secant _pair  # of the trial
     cdef double _first_prediction
-    cdef double _rounding
     cdef Py_ssize_t _steps
     cdef Py_ssize_t _concave_until
     cdef Py_ssize_t _challenges
@@ -52,16 +44,14 @@ cdef class LmBundle(Method):
     cdef bint _confirmed
     cdef double _negligible
 
+    cdef void _follow_iterate(self) noexcept nogil
     cdef bint _bundle_step(self) except -1 nogil
     cdef bint _challenge(self) noexcept nogil
     cdef void _stretch(self, double factor) noexcept nogil
-    cdef bint _search(self, LimitedTrial* trial) except -1 nogil
-    cdef void _learn(self, LimitedTrial* trial) noexcept nogil
+    cdef void _learn(self, const Trial* trial) noexcept nogil
     cdef double _locality(self) noexcept nogil
-    cdef double _scale(self) noexcept nogil
     cdef double _enough(self) noexcept nogil
     cdef double _doubt(self) noexcept nogil
-    cdef double _noise(self) noexcept nogil
     cdef void _open_window(self) noexcept nogil
     cdef int _review(self, bint stuck) noexcept nogil
     cdef void _begin_sweep(self) noexcept nogil

@@ -4,26 +4,23 @@ Bundle steps in a quasi-Newton metric run while they pay. When they slow down an
 takes over, and a sweep that gains nothing is the test of convergence. See docs/large-problems.md.
 """
 
+cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, pow, sqrt
+from libc.string cimport memcmp
 
 from nscy._linalg.compiled cimport to_array
 from nscy._linalg.kernels cimport combine, copy, dot, norm
 from nscy._methods.default.limited.long_loops cimport Box, clip, make_pair
 from nscy._solve.compiled cimport (
-    CHECK, CONVERGED, NULL_STEP, RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Method, Oracle)
+    CHECK, CONVERGED, NULL_STEP, RECOVERY, RUNNING, SERIOUS, STALLED, Oracle)
 
-cdef double DEFAULT_TOLERANCE = 1e-6
-
-# Bundle steps. Changes in f are multiples of the predicted decrease.
-cdef double LIMITED_DESCENT = 1e-4
-cdef double LIMITED_WILD = 30
+# Bundle steps.
 cdef double LIMITED_LOCALITY = 0.015  # least shift of a cut, as a share of its squared distance
 cdef double CONCAVE_LOCALITY = 0.2  # the same for a while after a cut lay above f
 cdef Py_ssize_t CONCAVE_STEPS = 30
 cdef double MOST_GROWTH = 4  # of W along a step, in one update
 cdef double STRETCH = 2.4  # of W, after a full step among kinks that gained half the prediction
-cdef Py_ssize_t MOST_LIMITED_TRIALS = 40
 cdef double CHALLENGE_STRETCH = 1000  # of W, when the prediction has vanished
 cdef Py_ssize_t MOST_LIMITED_CHALLENGES = 2
 
@@ -57,9 +54,10 @@ cdef double CLEAN_HEAT = 300  # coming down unaided from here makes up for being
 cdef Py_ssize_t MOST_FAILURES = 4
 
 
-cdef class LmBundle(Method):
-    def __init__(self, Oracle oracle, dict settings):
-        Method.__init__(self, oracle, settings)
+@cython.final
+cdef class LmBundle(Form):
+    def __init__(self, Oracle oracle, dict settings, Accuracy accuracy):
+        Form.__init__(self, oracle, settings, accuracy)
         cdef Py_ssize_t n = self.n
         cuts = settings.get("bundle_size") or (32 if n <= 10_000 else 16)
         self.metric = LimitedMetric(n, settings.get("memory") or 7)
@@ -67,24 +65,45 @@ cdef class LmBundle(Method):
         self.sweep = Sweep(oracle)
         self._subproblem = LimitedSubproblem(self.metric, self.bundle, oracle.lower != NULL)
         self._subproblem.box = Box(self.x, oracle.lower, oracle.upper)
-        self._point = self.memory.doubles(n)
-        self._tolerance = DEFAULT_TOLERANCE if settings["tol"] is None else settings["tol"]
+        self._point, self.scratch = self.trial.point.x, self._subproblem.force
+        self.holds_every_piece = cuts > n
         self._first_metric = settings["hess_inv0"]
         self._warm = self._first_metric is not None
 
     cdef int start(self) except -1 nogil:
-        cdef double length = norm(self.n, self.x) or 1, slope = norm(self.n, self.g) or 1
-        self.metric.reset(clip(length / slope, 1e-280, 1e280))
+        self.first_length = norm(self.n, self.x) or 1
+        self.metric.reset(clip(self.first_length / (norm(self.n, self.g) or 1), 1e-280, 1e280))
         if self._warm:
             with gil:
                 self.metric.load(self._first_metric, self.g)
+        return self.relearn()
+
+    cdef int resume(self, double decrease) except -1 nogil:
+        cdef double slope = norm(self.n, self.g) or 1
+        self.first_length = self.accuracy.travelled(self.x) or norm(self.n, self.x) or 1
+        self.metric.reset(clip(
+            min(decrease / slope or INFINITY, self.first_length) / slope, 1e-280, 1e280))
+        return self.relearn()
+
+    cdef int relearn(self) except -1 nogil:
         self.bundle.restart(self.g)
         self.sweep.record(self.g)
-        self._first_value = self._challenged_value = self.f
-        self.predicted = self._first_prediction = min(length * slope, 1e300)
+        self._challenged_value, self._confirmed = self.f, False
+        self.predicted = min(self.first_length * (norm(self.n, self.g) or 1), 1e300)
+        self._first_prediction = self._first_prediction or self.predicted
         self._decade, self._rate_to_beat, self._window_gain = FIRST_DECADE, INFINITY, -1
+        self._failed_sweeps = 0
         self._open_window()
+        self.accuracy.observe(self.g, 0)
+        self._follow_iterate()
         return 0
+
+    cdef void _follow_iterate(self) noexcept nogil:
+        if self._decade >= PATIENT_DECADE:  # or a start at a minimum would ask for every digit
+            self.accuracy.least_fall = 1e-3 * fabs(self.f)
+        elif not self.f < self.accuracy.first_value:
+            self.accuracy.least_fall = 1e-9 * self._first_prediction
+        self.accuracy.move_to(self.x, self.f, self.g, self._first_prediction)
 
     cdef int step(self) except -1 nogil:
         self._steps += 1
@@ -92,16 +111,17 @@ cdef class LmBundle(Method):
             if self._unpressed(self.g, self._point) == 0:
                 self.bundle.restart(self.g)
                 return self.stop(CONVERGED, "gradient norm", 0, 0)
+            self._follow_iterate()
             self._begin_sweep()
         if not self.sweep.running:
             return self._review(not self._bundle_step())
         self.step_kind = CHECK if self.checking else RECOVERY
         self.sweep.advance(self, self._enough(), self._point)
+        self.accuracy.refresh(self.f)
         return RUNNING if self.sweep.running else self._end_sweep()
 
     cdef bint _bundle_step(self) except -1 nogil:
         """Returns False if the model has no step to offer."""
-        cdef LimitedTrial trial
         self.step_kind = NULL_STEP
         self.bundle.set_shifts(self._locality())
         if not self._subproblem.solve():
@@ -111,9 +131,10 @@ cdef class LmBundle(Method):
             return self._challenge()
         self.bundle.make_room()
         self.metric.make_room()
-        if not self._search(&trial):
+        self.trial.point.g = self.bundle.rows[self.bundle.count]
+        if not search(self, self.predicted, 1, STUCK * self._enough() / 10, self._steps == 1):
             return False
-        self._learn(&trial)
+        self._learn(&self.trial)
         return True
 
     cdef bint _challenge(self) noexcept nogil:
@@ -131,53 +152,46 @@ cdef class LmBundle(Method):
         self.metric.stretch(factor)
         self.bundle.stretch(factor)
 
-    cdef bint _search(self, LimitedTrial* trial) except -1 nogil:
-        """Shorten the step until it descends or gives a cut that changes the model."""
-        cdef double* gradient = self.bundle.rows[self.bundle.count]
-        cdef double t = 1, w = self.predicted, rise, slope, shift
-        cdef Py_ssize_t _
-        for _ in range(MOST_LIMITED_TRIALS):
-            self._subproblem.trial_point(t, self._point)
-            if not self.oracle.evaluate(self._point, &trial.value, gradient):
-                t *= 0.1
-                continue
-            trial.pair = make_pair(
-                self._subproblem.box, self.n, self.metric.diagonal, self._point, self.g, gradient,
-                self.metric.steps[self.metric.count], self.metric.changes[self.metric.count])
-            rise, slope = trial.value - self.f, trial.pair.sg + trial.pair.sy
-            shift = max(fabs(slope - rise),
-                        self._locality() * t * t * self._subproblem.squared_length)
-            trial.t, trial.serious = t, rise < -LIMITED_DESCENT * t * w
-            if trial.pair.s_energy == 0:
-                break
-            if trial.serious or (rise < LIMITED_WILD * w and slope / t - shift > -w / 2):
-                return True
-            t *= clip(t * w / (2 * (rise + t * w)), 0.05, 0.5)
-            if not t * w > STUCK * self._enough() / 10:
-                break
-        return False
+    cdef bint place(self) noexcept nogil:
+        self._subproblem.trial_point(self.trial.t, self._point)
+        return memcmp(self._point, self.x, self.n * sizeof(double)) != 0
 
-    cdef void _learn(self, LimitedTrial* trial) noexcept nogil:
+    cdef void assess(self) noexcept nogil:
+        cdef Trial* trial = &self.trial
+        self._pair = make_pair(
+            self._subproblem.box, self.n, self.metric.diagonal, self._point, self.g, trial.point.g,
+            self.metric.steps[self.metric.count], self.metric.changes[self.metric.count])
+        cdef double rise = self._pair.sg + self._pair.sy
+        trial.gain, trial.slope = self.f - trial.point.f, rise / trial.t
+        trial.error = trial.gain + rise
+        trial.misfit = misfit_of(-trial.gain, self._pair.sg, rise, 1e-3 * trial.t * self.predicted)
+
+    cdef double revised_decrease(self) noexcept nogil:
+        cdef double distance = self.trial.t ** 2 * self._subproblem.squared_length
+        return max(fabs(self.trial.error), self._locality() * distance) - self.trial.slope
+
+    cdef void _learn(self, const Trial* trial) noexcept nogil:
         """Add the trial's cut, move there if it descended, and update the metric."""
         cdef double* gradient = self.bundle.rows[self.bundle.count]
         cdef double* s = self.metric.steps[self.metric.count]
         cdef double* y = self.metric.changes[self.metric.count]
         cdef double* twin_y = self._subproblem.direction
-        cdef double change = trial.value - self.f, curvature = trial.pair.sy, share
+        cdef double change = trial.point.f - self.f, curvature = self._pair.sy, share
         cdef double foreseen = trial.t * trial.t * self._subproblem.squared_length
         cdef Py_ssize_t twin = self.bundle.center
         # The error of a far cut is a small difference of large numbers, so it is rounded up.
-        self.bundle.add(trial.pair.sg + curvature - change + 4 * DBL_EPSILON * fabs(change),
-                        sqrt(foreseen), sqrt(trial.pair.ss))
+        self.bundle.add(self._pair.sg + curvature - change + 4 * DBL_EPSILON * fabs(change),
+                        sqrt(foreseen), sqrt(self._pair.ss))
         self.sweep.record(gradient)
-        self.metric.rate_roughness(trial.pair, change)
+        self.accuracy.observe(gradient, change)
+        self.metric.rate_roughness(self._pair, change)
         self._rough_steps += self.metric.roughness > 0.5
 
         # Where a few pieces meet, a jump between them says nothing about single variables.
         if self.sweeps:
             twin = self.bundle.twin_of_newest(self.metric.diagonal)
         if twin == self.bundle.center:
-            self.metric.learn_diagonal(s, y, trial.pair, trial.serious)
+            self.metric.learn_diagonal(s, y, self._pair, trial.serious)
         else:
             self.metric.learn_diagonal(s, twin_y, make_pair(
                 self._subproblem.box, self.n, self.metric.diagonal, self._point,
@@ -189,9 +203,10 @@ cdef class LmBundle(Method):
             self._subproblem.follow_move(s)
             copy(self.n, self._point, self.x)
             copy(self.n, gradient, self.g)
-            self.f = trial.value
-            if curvature < foreseen / MOST_GROWTH:  # Powell's damping
-                share = (1 - 1 / MOST_GROWTH) * foreseen / (foreseen - curvature)
+            self.f = trial.point.f
+            self.accuracy.refresh(self.f)
+            share = kept_share(curvature, foreseen, MOST_GROWTH)
+            if share < 1:
                 combine(self.n, share, y, (share - 1) * trial.t, self._subproblem.force, y)
                 curvature = dot(self.n, s, y)
         self.metric.keep_pair(curvature)
@@ -203,24 +218,13 @@ cdef class LmBundle(Method):
     cdef double _locality(self) noexcept nogil:
         return CONCAVE_LOCALITY if self._steps < self._concave_until else LIMITED_LOCALITY
 
-    cdef double _scale(self) noexcept nogil:
-        """What the tolerance is relative to."""
-        cdef double gain = self._first_value - self.f
-        if self._decade >= PATIENT_DECADE:  # or a start at a minimum would ask for every digit
-            gain = max(gain, 1e-3 * fabs(self.f))
-        return min(max(1, fabs(self.f)), gain if gain > 0 else 1e-9 * self._first_prediction)
-
     cdef double _enough(self) noexcept nogil:
         """The least change in f that counts."""
-        return max(self._tolerance / 10, DBL_EPSILON ** 2) * self._scale() + self._noise()
+        return self.accuracy.relative / 10 * self.accuracy.scale + self.accuracy.rounding + 1e-300
 
     cdef double _doubt(self) noexcept nogil:
         """After a sweep has gained more than this, the next one alone cannot confirm a minimum."""
-        return 2 * self._tolerance * self._scale() + self._noise()
-
-    cdef double _noise(self) noexcept nogil:
-        return (2 * self.oracle.precision * fabs(self.f) + self.oracle.noise + self._rounding
-                + 1e-300)
+        return 2 * self.accuracy.relative * self.accuracy.scale + self.accuracy.rounding
 
     cdef void _open_window(self) noexcept nogil:
         self._window_start, self._window_value, self._rough_steps = self._steps, self.f, 0
@@ -235,6 +239,7 @@ cdef class LmBundle(Method):
             return RUNNING
         if self._confirmed and since_sweep <= self._negligible:
             return self.stop(CONVERGED, "decrease in the last check", since_sweep, self._negligible)
+        self._follow_iterate()
         self._confirmed = False
         self._bundle_rate = 0 if stuck else gain / steps
         self.checking = stuck or gain < STUCK * self._enough()
@@ -247,12 +252,8 @@ cdef class LmBundle(Method):
         return RUNNING
 
     cdef void _begin_sweep(self) noexcept nogil:
-        cdef double reach = max(self._first_value - self.f, self._first_prediction / 1000)
-        cdef double heat = LEAST_HEAT * max(self._scale(), min(fabs(self.f) or INFINITY, reach))
-        cdef Py_ssize_t i
-        for i in range(self.n):  # f changes by this much when x is rounded
-            self._point[i] = self.x[i] * self.g[i]
-        self._rounding = DBL_EPSILON * norm(self.n, self._point)
+        cdef double reach = max(self.accuracy.first_value - self.f, self._first_prediction / 1000)
+        cdef double heat = LEAST_HEAT * max(self.accuracy.scale, min(fabs(self.f) or INFINITY, reach))
         self._decade = max(self._decade, EFFORT * self._steps)
         if self.checking:
             self._decade = max(self._decade, CHECK_EFFORT * self._steps, CHECK_DECADE)
@@ -302,7 +303,7 @@ cdef class LmBundle(Method):
 
     cdef int _judge_sweep(self, double gain) noexcept nogil:
         """Decide whether the sweep has confirmed a minimum."""
-        cdef double accuracy = self._tolerance * self._scale(), enough = self._enough()
+        cdef double accuracy = self.accuracy.relative * self.accuracy.scale, enough = self._enough()
         cdef double patience = max(self._decade / PATIENT_DECADE, 1)
         cdef bint balanced = (self._alignment <= CANCELLED
                               or self.sweep.balanced_at <= BALANCE_SLACK * enough)
@@ -311,9 +312,9 @@ cdef class LmBundle(Method):
         cdef bint excused = self._alignment <= VANISHED or (clean and patience > 1)
         cdef double stranded_at = 0 if excused else self.sweep.stranded_at
         cdef bint hurried = not clean and (
-            stranded_at > STRANDING_SLACK * patience ** 2 * accuracy + self._noise())
+            stranded_at > STRANDING_SLACK * patience ** 2 * accuracy + self.accuracy.rounding)
         # What a sweep gains along a flat valley grows with the square of its length.
-        self._negligible = self._noise() + accuracy * min(
+        self._negligible = self.accuracy.rounding + accuracy * min(
             (self._decade / THOROUGH_DECADE) ** 2, 0.5)
         self._confirmed = self.checking = False
         if (not balanced and self.sweep.alignment > ALIGNED and patience > 1
@@ -335,15 +336,15 @@ cdef class LmBundle(Method):
             return self.stop(STALLED, "inconclusive checks", MOST_FAILURES, MOST_FAILURES - 1)
         return RUNNING
 
-    cdef int certify(self, Certificate certificate) except -1 nogil:
-        cdef Cut cut = self._best_cut(certificate.gradient)
-        self._unpressed(certificate.gradient, certificate.gradient)
-        certificate.error, certificate.radius = cut.error, cut.radius
-        return 0
+    cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
+        cdef Cut cut = self._best_cut(gradient)
+        self._unpressed(gradient, gradient)
+        error[0] = cut.error
+        return cut.radius
 
     cdef Cut _best_cut(self, double* gradient) noexcept nogil:
         """The aggregate of the last sweep or of the bundle, whichever proves more."""
-        cdef double reach = self._scale() / (norm(self.n, self.g) or 1)
+        cdef double reach = self.accuracy.scale / (norm(self.n, self.g) or 1)
         cdef Cut swept = self.sweep.aggregate(self, self._point), cut = Cut(0, 0, 0, 0)
         cdef double swept_gap = swept.error + reach * self._unpressed(self._point, gradient)
         if self.sweep.running:  # the bundle has been left behind

@@ -28,6 +28,13 @@ class LimitedInverse(LinearOperator):
         """The matrix, as for the ``hess_inv`` of L-BFGS-B."""
         return self._matmat(np.eye(self.shape[0]))
 
+    def in_units(self, units: Vector) -> "LimitedInverse":
+        """The operator for the variables ``x * units``."""
+        diagonal, steps, changes = self._parts
+        return LimitedInverse(
+            diagonal * units**2, [s * units for s in steps], [y / units for y in changes]
+        )
+
     def _matmat(self, columns: Any) -> Vector:
         diagonal, steps, changes = self._parts
         out, undo = np.asarray(columns) * 1.0, []

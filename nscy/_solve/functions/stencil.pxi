@@ -1,6 +1,6 @@
 """Values of f at points close to x and inside the bounds: along the axes, and along a ray."""
 
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from nscy._linalg.kernels cimport copy
 
@@ -15,15 +15,15 @@ cdef double FIRST_SPACING = 1e-5  # relative; a thirtieth of it still moves a fl
 cdef double SPACING_FACTOR = 30
 
 
-cdef double _third_difference(const double* nodes, const double* values) noexcept nogil:
-    """Scaled so that its typical size is that of independent errors in the four values."""
+cdef double third_difference(const double* nodes, const double* values,
+                             Py_ssize_t stride) noexcept nogil:
     cdef double weight, total = 0, squares = 0
     cdef Py_ssize_t i, j
     for i in range(4):
         weight = 1
         for j in range(4):
             weight /= nodes[i] - nodes[j] if j != i else 1
-        total += weight * (values[i] - values[0])
+        total += weight * (values[i * stride] - values[0])
         squares += weight * weight
     return fabs(total) / sqrt(squares)
 
@@ -31,34 +31,51 @@ cdef double _third_difference(const double* nodes, const double* values) noexcep
 cdef class Stencil:
     """Calls the objective near a point, through the workers if there are any."""
 
-    def __init__(self, Objective objective):
-        self.objective = objective
+    def __init__(self, Objective objective, Domain domain):
+        self.objective, self.domain = objective, domain
         self.n = objective.n
         self._memory = Workspace()
         self.point = self._memory.doubles(self.n)
         self.ray = self._memory.doubles(self.n)
         self.gradient = self._memory.doubles(self.n)
+        self._admitted = self._memory.doubles(self.n if domain.fenced else 0)
         if objective.batched and not objective.has_gradient:
             self._batch_rows = max(1, min(self.n, BATCH_DOUBLES // self.n))
             self._batch = self._memory.doubles(self._batch_rows * self.n)
 
     cdef double draw(self) noexcept nogil:
-        # A linear congruential generator with Knuth's 64-bit constants; the top bits are used.
-        self._state = self._state * 6364136223846793005ULL + 1442695040888963407ULL
-        cdef double uniform = (self._state >> 11) / 4503599627370496.0 - 1
-        return uniform + (0.5 if uniform >= 0 else -0.5)
-
-    cdef double moved(self, Py_ssize_t i, double x, double step) noexcept nogil:
-        if not isfinite(x + step):
-            step = -step if isfinite(step) else 0
-        if not self.lower:
-            return x + step
-        if not self.lower[i] <= x + step <= self.upper[i]:
-            step = fabs(step) if self.upper[i] - x > x - self.lower[i] else -fabs(step)
-        return min(max(x + step, self.lower[i]), self.upper[i])
+        return next_draw(&self._state)
 
     cdef int value(self, const double* x, double* f) except -1 nogil:
-        return self.objective.call(x, f, self.gradient)
+        if self.domain.fenced:
+            copy(self.n, x, self._admitted)
+            self.domain.admit(self._admitted)
+            x = self._admitted
+        self.objective.call(x, f, self.gradient)
+        if f[0] > self.domain.ceiling:
+            f[0] = NAN
+        return 0
+
+    cdef int values(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        cdef Py_ssize_t size, first = 0
+        while first < count:
+            size = min(count - first, self._batch_rows) if self._batch else 1
+            if size == 1:
+                self.value(points + first * self.n, out + first)
+            else:
+                copy(size * self.n, points + first * self.n, self._batch)
+                self._call_batch(size, out + first)
+            first += size
+        return 0
+
+    cdef int _call_batch(self, Py_ssize_t count, double* out) except -1 nogil:
+        cdef Py_ssize_t j
+        for j in range(count):
+            self.domain.admit(self._batch + j * self.n)
+        self.objective.call_many(count, self._batch, out)
+        for j in range(count):
+            out[j] = NAN if out[j] > self.domain.ceiling else out[j]
+        return 0
 
     cdef int along_axes(self, const double* x, const double* targets,
                         double* values) except -1 nogil:
@@ -80,7 +97,7 @@ cdef class Stencil:
                     count += 1
                 i += 1
             if count:
-                self.objective.call_many(count, self._batch, self.point)
+                self._call_batch(count, self.point)
             count = 0
             while first < i:
                 if targets[first] != x[first]:
@@ -115,7 +132,8 @@ cdef class Stencil:
         cdef Py_ssize_t i, k, repeats = 0
         for i in range(self.n):
             length = RAY[RAY_POINTS - 1] * spacing * scales[i] * self.draw()
-            self.ray[i] = self.moved(i, x[i], length)
+            self.ray[i] = self.domain.moved(i, x[i], length)
+        self.domain.admit(self.ray)
         for k in range(RAY_POINTS):
             for i in range(self.n):
                 self.point[i] = self.ray[i] if k == RAY_POINTS - 1 else (
@@ -127,7 +145,7 @@ cdef class Stencil:
             if repeats > 1:
                 return 0
             if k >= 3:
-                difference = _third_difference(&RAY[k - 3], values + k - 3)
+                difference = third_difference(&RAY[k - 3], values + k - 3, 1)
                 if k == 3 and not repeats and difference <= 5 * expected:  # rounding, no more
                     return max(difference, expected / 2)
                 least, most = min(least, difference), max(most, difference)

@@ -48,6 +48,39 @@ def as_gradient(gradient: Any, n: int) -> NDArray[np.float64]:
     return array.astype(float, copy=False)
 
 
+def as_vector(values: Any, name: str) -> tuple[NDArray[np.float64], float]:
+    """The values of a vector function, and the relative rounding error of their type."""
+    array = real_array(values, f"the value of {name}")
+    if array.dtype.kind == "b" or (
+        isinstance(values, list | tuple) and any(np.asarray(v).dtype.kind == "b" for v in values)
+    ):
+        raise TypeError(
+            f"{name} returned a bool, which does not say how far off a point is. Return a "
+            "difference instead: for a <= b, return b - a with the type 'ineq'; for a == b, "
+            "return a - b with the type 'eq'."
+        )
+    is_short = array.dtype.kind == "f" and array.itemsize < 8
+    precision = float(np.finfo(array.dtype).eps) if is_short else _DOUBLE_PRECISION
+    return array.astype(float).ravel(), precision
+
+
+def as_jacobian(rows: Any, shape: tuple[int, int], name: str) -> NDArray[np.float64]:
+    array = real_array(rows, f"the jac of {name}")
+    if array.shape != shape and not (1 in shape and array.size == shape[0] * shape[1]):
+        raise ValueError(f"the jac of {name} has shape {array.shape}, not {shape}")
+    return array.astype(float, copy=False)
+
+
+def complex_jacobian(
+    fun: Callable[..., Any], args: tuple[Any, ...], x: NDArray[np.float64], name: str
+) -> NDArray[np.float64]:
+    steps = 1e-30 * np.where(np.abs(x) > 1e-200, np.abs(x), 1)
+    columns = [np.ravel(fun(x + step, *args)) for step in 1j * np.diag(steps)]
+    if not np.iscomplexobj(columns):
+        raise ValueError(f"jac='cs' needs {name} to return complex values for complex x")
+    return np.imag(columns).T / steps
+
+
 def as_pair(returned: Any) -> tuple[Any, Any]:
     """The value and gradient of a function used with ``jac=True``; further items are ignored."""
     try:

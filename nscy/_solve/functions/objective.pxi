@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from nscy._solve.returns import apply, as_gradient, as_pair, as_value
+from nscy._solve.functions.returns import apply, as_gradient, as_pair, as_value
 
 cnp.import_array()
 
@@ -26,6 +26,18 @@ ctypedef int (*Compiled)(int n, double* x, double* f, double* g, void* data) noe
 
 SIGNATURE = "int (int, double *, double *, double *, void *)"
 cdef type FLOAT64 = np.float64
+
+
+cdef inline double* _data(array) noexcept:
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+
+
+cdef inline bint _is_plain(values, Py_ssize_t size) noexcept:
+    """Whether this is a contiguous float64 array of that size."""
+    return (cnp.PyArray_CheckExact(values)
+            and cnp.PyArray_TYPE(<cnp.ndarray>values) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>values)
+            and cnp.PyArray_SIZE(<cnp.ndarray>values) == size)
 
 
 cdef int _unsupported() except -1 with gil:
@@ -174,11 +186,8 @@ cdef class PythonObjective(Objective):
         return 0
 
     cdef int _read_gradient(self, gradient, double* g) except -1:
-        if (cnp.PyArray_CheckExact(gradient)
-                and cnp.PyArray_TYPE(<cnp.ndarray>gradient) == cnp.NPY_DOUBLE
-                and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>gradient)
-                and cnp.PyArray_SIZE(<cnp.ndarray>gradient) == self.n):
-            copy(self.n, <double*>cnp.PyArray_DATA(<cnp.ndarray>gradient), g)
+        if _is_plain(gradient, self.n):
+            copy(self.n, _data(gradient), g)
             return 0
         return from_array(as_gradient(gradient, self.n), self.n, g)
 

@@ -1,0 +1,234 @@
+"""Jacobians for fewer calls than there are variables, from what earlier ones showed.
+
+Nothing is taken on trust. An earlier plane is used again only if two new values lie on it, at
+points a random step apart, and a column is kept only if a step along it changed f as predicted.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, log2, sqrt
+
+from nscy._linalg.kernels cimport copy, dot
+
+cdef double AGREEMENT = 4  # times the error that noise explains
+cdef double BLUNT = 30  # an old Jacobian may have this many times the error of a new one
+cdef double FAR = 1e4  # in steps: from here a smooth function would not pass for a plane
+cdef double WORTH_TRYING = 0.9  # share of the columns' calls that a search for changes may cost
+cdef double CHANGE_MEMORY = 0.7  # of the number of columns that changed, from one to the next
+
+cdef enum:
+    MOST_ROWS = 500  # kept, so that looking through them costs less than a few calls
+    MOST_NUMBERS = 1 << 20  # in those rows, and in a batch of points
+
+
+@cython.final
+cdef class Shortcuts:
+    def __init__(self, Source source):
+        cdef Py_ssize_t n = source.n, m = source.count
+        cdef Py_ssize_t capacity = max(
+            1, min(3 * n + 10, MOST_ROWS // m, MOST_NUMBERS // (m * n)))
+        cdef Workspace memory = Workspace()
+        self._source, self._n, self._count, self._memory = source, n, m, memory
+        self._capacity, self._batch = capacity, max(1, min(n, MOST_NUMBERS // n))
+        self._last_used, self._matches = memory.indices(capacity), memory.indices(m)
+        self._bases = memory.doubles(capacity * n)
+        self._sharpness = memory.doubles(capacity * n)  # one over each column's step
+        self._values, self._noise = memory.doubles(capacity * m), memory.doubles(capacity * m)
+        self._rows = memory.doubles(capacity * m * n)
+        self._work = memory.doubles(2 * n)
+        self._stairs = memory.doubles((n + 1) * m)
+        self._points, self._heights = memory.doubles(self._batch * n), memory.doubles(n * m)
+        self._spans, self._same = memory.indices(5 * n), memory.indices(n)
+        self.forget()
+
+    cdef void forget(self) noexcept nogil:
+        self._stored, self._changed, self._has_planes, self.is_linear = 0, -1, False, True
+
+    cdef int find(self, const Site* site, double* out) except -1 nogil:
+        cdef double changed = max(self._changed, 1)
+        if self._stored == 0:
+            return 0
+        if self._recall(site, out):
+            return 1
+        self.is_linear = False
+        if self._changed < 0 or not self._is_sharp(site, self._latest) or (
+                changed * (1 + log2(self._n / changed) / 2) + 2 > WORTH_TRYING * self._n):
+            return 0
+        return self._amend(site, out)
+
+    cdef double _steps_between(self, Py_ssize_t j, const double* a, const double* b,
+                               double* difference) noexcept nogil:
+        """The error of a row of Jacobian j times `difference` = a - b, in units of its noise."""
+        cdef const double* sharpness = self._sharpness + j * self._n
+        cdef double squares = 0, total = 0
+        cdef Py_ssize_t i
+        for i in range(self._n):
+            difference[i] = a[i] - b[i]
+            squares += (difference[i] * sharpness[i]) ** 2
+            total += difference[i] * sharpness[i]  # all columns share the error of the base's value
+        return sqrt(squares + total * total)
+
+    cdef bint _is_sharp(self, const Site* site, Py_ssize_t j) noexcept nogil:
+        cdef double steps = self._steps_between(j, site.targets, site.base, self._work)
+        cdef Py_ssize_t k
+        for k in range(self._count):
+            if self._noise[j * self._count + k] * steps > BLUNT * site.noise[k] * self._n:
+                return False
+        return True
+
+    cdef bint _recall(self, const Site* site, double* out) noexcept nogil:
+        """Whether every value lies on a plane that was met before."""
+        cdef Py_ssize_t j, k, at, n = self._n, m = self._count, missing = m
+        cdef double* way = self._work
+        cdef double* shift = self._work + n
+        cdef double far, near, miss
+        cdef bint proven = self._has_planes
+        for k in range(m):
+            self._matches[k] = -1
+        for j in range(self._stored):
+            far, near = self._steps_between(j, site.base, self._bases + j * n, way), -1
+            for k in range(m):
+                at = j * m + k
+                if self._matches[k] >= 0:
+                    continue
+                miss = site.base_values[k] - self._values[at] - dot(n, self._rows + at * n, way)
+                if not fabs(miss) <= AGREEMENT * (site.noise[k] + self._noise[at] * (1 + far)):
+                    continue
+                if near < 0:
+                    if not self._is_sharp(site, j):
+                        break
+                    self._steps_between(j, site.base, self._bases + j * n, way)
+                    near = self._steps_between(j, site.base, site.x, shift)
+                miss = site.base_values[k] - site.values[k] - dot(n, self._rows + at * n, shift)
+                if fabs(miss) <= AGREEMENT * (site.noise[k] + self._noise[at] * near):
+                    self._matches[k], missing, proven = j, missing - 1, proven or far > FAR
+            if missing == 0:
+                break
+        if missing or not proven:
+            return False
+        self._has_planes, self._clock = True, self._clock + 1
+        for k in range(m):
+            self._latest = self._matches[k]
+            self._last_used[self._latest] = self._clock
+            copy(n, self._rows + (self._latest * m + k) * n, out + k * n)
+        return True
+
+    cdef int _amend(self, const Site* site, double* out) except -1 nogil:
+        """Find the columns that have changed, by halving.
+
+        Stair i is the base with its first i entries moved. Two stairs that differ as the last
+        Jacobian predicts vouch for all columns between them, and neighbours give one column.
+        """
+        cdef Py_ssize_t i, j, k, first, last, n = self._n, m = self._count
+        cdef Py_ssize_t* spans = self._spans
+        cdef Py_ssize_t* halves = self._spans + 2 * n
+        cdef Py_ssize_t* middles = self._spans + 4 * n
+        cdef Py_ssize_t count = 1, split, changed = 0, old = self._latest
+        copy(m, site.base_values, self._stairs)
+        copy(m * n, self._rows + old * m * n, out)
+        spans[0], spans[1], middles[0] = 0, n, n
+        if not self._climb(site, 1, middles):
+            return 0
+        for i in range(n):
+            self._same[i] = True
+        while count:
+            split = 0
+            for j in range(count):
+                first, last = spans[2 * j], spans[2 * j + 1]
+                if self._is_unchanged(site, first, last):
+                    continue
+                if last - first > 1:
+                    middles[split] = (first + last) // 2
+                    halves[4 * split], halves[4 * split + 3] = first, last
+                    halves[4 * split + 1] = halves[4 * split + 2] = middles[split]
+                    split += 1
+                elif site.targets[first] != site.base[first]:
+                    changed, self._same[first] = changed + 1, False
+                    for k in range(m):
+                        out[k * n + first] = (
+                            self._stairs[last * m + k] - self._stairs[first * m + k]
+                        ) / (site.targets[first] - site.base[first])
+            if not self._climb(site, split, middles):
+                return 0
+            spans, halves, count = halves, spans, 2 * split
+        self._changed += (1 - CHANGE_MEMORY) * (changed - self._changed)
+
+        # The columns that were kept have the errors that they were measured with.
+        cdef double ratio = 0
+        for k in range(m):
+            ratio = max(ratio, self._noise[old * m + k] / site.noise[k])
+        copy(n, self._sharpness + old * n, self._work)
+        j = self._store(site, out)
+        for i in range(n):
+            if self._same[i]:
+                self._sharpness[j * n + i] = ratio * self._work[i]
+        return 1
+
+    cdef int _climb(self, const Site* site, Py_ssize_t count,
+                    const Py_ssize_t* stairs) except -1 nogil:
+        cdef Py_ssize_t j, size, first = 0, n = self._n, m = self._count
+        while first < count:
+            size = min(self._batch, count - first)
+            for j in range(size):
+                copy(n, site.base, self._points + j * n)
+                copy(stairs[first + j], site.targets, self._points + j * n)
+            if not self._source.sample(size, self._points, self._heights):
+                return 0
+            for j in range(size):
+                copy(m, self._heights + j * m, self._stairs + stairs[first + j] * m)
+            first += size
+        return 1
+
+    cdef bint _is_unchanged(self, const Site* site, Py_ssize_t first,
+                            Py_ssize_t last) noexcept nogil:
+        cdef Py_ssize_t i, k, at, n = self._n, m = self._count
+        cdef double* step = self._work
+        cdef double squares = 0, total = 0, miss
+        for i in range(first, last):
+            step[i] = site.targets[i] - site.base[i]
+            miss = step[i] * self._sharpness[self._latest * n + i]
+            squares, total = squares + miss * miss, total + miss
+        for k in range(m):
+            at = self._latest * m + k
+            miss = self._stairs[last * m + k] - self._stairs[first * m + k] - dot(
+                last - first, self._rows + at * n + first, step + first)
+            if not fabs(miss) <= AGREEMENT * (
+                    site.noise[k] + self._noise[at] * sqrt(squares + total * total)):
+                return False
+        return True
+
+    cdef void learn(self, const Site* site, const double* jacobian) noexcept nogil:
+        cdef Py_ssize_t i, k, at, n = self._n, m = self._count, changed = 0, old = self._latest
+        cdef double step
+        if self._stored and self._steps_between(
+                old, site.base, self._bases + old * n, self._work) > FAR:
+            self.is_linear = False
+            for i in range(n):
+                step = fabs(site.targets[i] - site.base[i]) or INFINITY
+                for k in range(m):
+                    at = old * m + k
+                    if fabs(jacobian[k * n + i] - self._rows[at * n + i]) > AGREEMENT * (
+                            site.noise[k] / step
+                            + self._noise[at] * fabs(self._sharpness[old * n + i])):
+                        changed += 1
+                        break
+            self._changed = changed if self._changed < 0 else (
+                self._changed + (1 - CHANGE_MEMORY) * (changed - self._changed))
+        self._store(site, jacobian)
+
+    cdef Py_ssize_t _store(self, const Site* site, const double* jacobian) noexcept nogil:
+        cdef Py_ssize_t i, j = self._stored, n = self._n, m = self._count
+        if j < self._capacity:
+            self._stored += 1
+        else:
+            j = 0
+            for i in range(self._capacity):
+                j = i if self._last_used[i] < self._last_used[j] else j
+        self._latest, self._clock = j, self._clock + 1
+        self._last_used[j] = self._clock
+        copy(n, site.base, self._bases + j * n)
+        copy(m, site.base_values, self._values + j * m)
+        copy(m, site.noise, self._noise + j * m)
+        copy(m * n, jacobian, self._rows + j * m * n)
+        for i in range(n):
+            self._sharpness[j * n + i] = 1 / (site.targets[i] - site.base[i] or INFINITY)
+        return j

@@ -1,0 +1,225 @@
+"""The verdict. A form only proposes to stop; the audit tests that, and resumes the solve if need be.
+
+A form's own evidence comes from its metric, its units and its difference steps, which are the very
+things that go wrong. Each check here does without one of them. docs/default-method.md lists them.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, NAN, fabs
+
+from nscy._linalg.compiled cimport Workspace, to_array
+from nscy._linalg.kernels cimport copy, norm
+from nscy._solve.compiled cimport CONVERGED, NOT_FINITE, RUNNING, STALLED, is_far
+
+# In tolerances:
+cdef double DOUBTFUL = 1e6  # an estimated gap that a form's own challenges do not overrule
+cdef double REAL_GAIN = 30  # after this much, every check is made again
+
+cdef Py_ssize_t MOST_RESTARTS = 2  # without a gain
+cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new metric predicts
+cdef double STEEP_FALL = 1e8  # times the scale of f; no metric recovers from such a start
+cdef double MISSCALED = 1e4  # a ratio of the variables' reaches that a metric may have missed
+cdef double SMOOTH_END = 1e-3  # a gradient that has shrunk by this belongs to a smooth minimum
+cdef double ABYSS = 1e-4  # of the scale of f: a larger fall at the very edge has no known end
+cdef Py_ssize_t MOST_EDGE_VARIABLES = 200  # each normal of an edge costs about 25 n calls
+# How far from the least violation each search for a feasible point starts, in sizes of x.
+RESTORATION_RADII = (0, 0.1, 1, 1, 1, 3, 3, 10)
+
+
+@cython.final
+cdef class Audit:
+    def __init__(self, Stage stage, dict settings):
+        self._stage, self._gateway, self._best = stage, stage.gateway, stage.gateway.best
+        self._n, self._gtol, self._rng = stage.gateway.n, settings.get("gtol"), settings["rng"]
+        self._mark = INFINITY
+
+    cdef int hear(self, Method method, int proposal) except -1 with gil:
+        cdef Form form = self._stage.form
+        cdef double gap = INFINITY
+        if self._best.violation:
+            return RUNNING if self._restore() else method.stop(STALLED, "violation", NAN, NAN)
+        if self.state == RESTORING and self._resume(
+                SOLVING, self._best.x, self._stage.lens.unit_array, self._stage.lens.edge):
+            return RUNNING
+        if self._follow_runaway():
+            return RUNNING
+
+        self._note_gain()
+        if self._is_about_the_best():
+            gap = form.gap() / form.accuracy.tolerance if form.accuracy.tolerance else (
+                INFINITY if form.gap() else 0)
+            if proposal == CONVERGED:
+                self._claim = <bytes>form.measure_name, form.measure, form.threshold
+                self._stage.release()
+            elif gap <= PROVEN and self._claim is None:
+                self._claim = b"estimated gap", form.gap(), PROVEN * form.accuracy.tolerance
+        if self._extend(gap <= PROVEN) or self._refine():
+            return RUNNING
+        if self._wants_second_opinion(gap) and self._restart():
+            return RUNNING
+        if self._claim is not None and self._nudge():
+            return RUNNING
+        return self._verdict(method)
+
+    cdef bint _restore(self) except -1:
+        """Before "infeasible": seek a feasible point alone, from here and from farther off."""
+        cdef Stage stage = self._stage
+        cdef Workspace memory = Workspace()
+        if stage.user_constraints is None:
+            return False
+        self._rng = np.random.default_rng(self._rng)
+        units = 1 if stage.lens.unit_array is None else stage.lens.unit_array
+        best = to_array(self._n, self._best.x)
+        size = max(np.abs(best / units).max(), np.abs(
+            to_array(self._n, stage.accuracy.first_x)).max()) or 1
+        while self._restorations < len(RESTORATION_RADII):
+            radius = size * RESTORATION_RADII[self._restorations]
+            self._restorations += 1
+            x = stage.user_constraints.nearest(
+                best + radius * units * self._rng.standard_normal(self._n))
+            if x is not None and self._resume(
+                    RESTORING, memory.copy_of(x, self._n), stage.lens.unit_array, stage.lens.edge):
+                return True
+        return False
+
+    cdef bint _follow_runaway(self) except -1:
+        """Far out, a stop may be a breakdown. The incumbent halts if f falls on without end."""
+        return (is_far(self._best) and Diagnosis(self._gateway).follow_ray()
+                and self._resume(SOLVING, self._best.x, self._stage.lens.unit_array, None))
+
+    cdef bint _note_gain(self) except -1:
+        if not self._mark - self._best.f > REAL_GAIN * self._stage.accuracy.tolerance:
+            return False
+        self._mark, self._tried, self._restarts, self._claim = self._best.f, 0, 0, None
+        self._stage.release()
+        return True
+
+    cdef bint _is_about_the_best(self) except -1:
+        """Whether the form's evidence bears on the point that will be returned."""
+        cdef Form form = self._stage.form
+        return not self._stage.lens.hides_objective and form.is_feasible() and (
+            not form.accuracy.is_blind() and fabs(form.f - self._best.f) <= max(
+                PROVEN / 10 * form.accuracy.tolerance, self._gateway.constraint_count and (
+                    1e-6 * max(fabs(form.f), form.accuracy.scale))))
+
+    cdef bint _extend(self, bint proven) except -1:
+        """If values outside the domain hemmed the last steps in, the minimum may be on its edge."""
+        cdef Stage stage = self._stage
+        cdef Gateway gateway = self._gateway
+        cdef Workspace memory
+        cdef Edge edge
+        if proven or self._tried & 1 << EXTENDED or gateway.fell_to_minus_infinity or not (
+                gateway.last_rejected > (self._resumed_at + gateway.nfev) // 2):
+            return False
+        if self._n > MOST_EDGE_VARIABLES:
+            self._claim = None if stage.form.left_domain else self._claim
+            return False
+        memory, edge = Workspace(), Edge(gateway)
+        units = 1 if stage.lens.unit_array is None else stage.lens.unit_array
+        start = to_array(self._n, stage.accuracy.first_x)
+        size = (np.linalg.norm(to_array(self._n, self._best.x) / units - start)
+                or np.linalg.norm(start) or 1)
+        size = max(size, stage.form.first_length / 10)
+        self._tried |= 1 << EXTENDED
+        if stage.lens.edge is None:  # what the form took for convergence may have been the wall
+            self._claim = None
+        return edge.settle(
+            memory.copy_of(start * units, self._n), np.full(self._n, size) * units,
+            stage.user_constraints) and self._resume(
+                EXTENDED, self._best.x, stage.lens.unit_array, edge)
+
+    cdef bint _refine(self) except -1:
+        """The errors of forward differences can cancel the slope of a flat valley."""
+        cdef Gateway gateway = self._gateway
+        cdef bint changed = gateway.constraint_count and gateway.constraints.refine()
+        if self._tried & 1 << REFINED:
+            return False
+        self._tried |= 1 << REFINED
+        if gateway.differenced and not gateway.differences.exact:
+            self._blurred = not gateway.differences.review(self._best.x, self._best.f)
+            changed |= gateway.differences.refine(self._best.x, self._best.f)
+        if not (changed and self._claim is not None and self._stage.relearn()):
+            return False
+        self.state = REFINED
+        return True
+
+    cdef bint _wants_second_opinion(self, double gap) except -1:
+        """`gap` is in tolerances."""
+        cdef Form form = self._stage.form
+        cdef Accuracy accuracy = self._stage.accuracy
+        if self._claim is None or form.met_cusp:
+            return self._restarts < MOST_RESTARTS
+        if self._restarts:
+            return False
+        if self._blurred:
+            return True
+        if gap <= PROVEN:
+            return False
+        if is_spread(self._n, accuracy.steepest, MISSCALED):
+            return True
+        return gap > DOUBTFUL * USUAL_ACCURACY / max(accuracy.relative, USUAL_ACCURACY) and (
+            form.holds_every_piece
+            or accuracy.first_value - form.f > STEEP_FALL * max(1.0, fabs(form.f)))
+
+    cdef bint _restart(self) except -1:
+        """Each opinion is in other units: those that the slopes show, then those of the way come."""
+        cdef Lens lens = self._stage.lens
+        cdef Accuracy accuracy = self._stage.accuracy
+        self._restarts += 1
+        if self._restarts == 1:
+            sizes = self._reaches()
+        else:
+            x = to_array(self._n, self._best.x)
+            x = x if lens.unit_array is None else x / lens.unit_array
+            sizes = np.maximum(np.abs(x - to_array(self._n, accuracy.first_x)), np.abs(x) / 10)
+        return self._resume(RESTARTED, self._best.x, units_from(sizes, lens.unit_array), lens.edge)
+
+    cdef object _reaches(self):
+        cdef Py_ssize_t i
+        return np.array([self._stage.accuracy.reach(i) for i in range(self._n)])
+
+    cdef bint _nudge(self) except -1:
+        cdef Stage stage = self._stage
+        cdef BlindSpots spots = stage.blind_spots
+        if self._tried & 1 << NUDGED:
+            return False
+        self._tried |= 1 << NUDGED
+        if not (spots.find_saddle(stage.form, stage.constraints)
+                or self._gateway.differenced and spots.find_far_response(stage.form)):
+            return False
+        stage.lens.to_user(spots.point, spots.point)
+        return self._resume(NUDGED, spots.point, stage.lens.unit_array, stage.lens.edge)
+
+    cdef int _verdict(self, Method method) except -1:
+        cdef Stage stage = self._stage
+        cdef Form form = stage.form
+        cdef Point here = Point(form.x, form.scratch, form.f)
+        cdef double slope
+        cdef Py_ssize_t i
+        if self._claim is None:
+            return method.stop(STALLED, form.measure_name, form.measure, form.threshold)
+        if stage.lens.edge is not None and stage.lens.edge.brink() > ABYSS * max(
+                form.accuracy.scale, fabs(form.f)):
+            return method.stop(NOT_FINITE, "trial points", NAN, NAN)
+        if self._gtol is not None:
+            copy(self._n, form.g, here.g)
+            form.lagrangian(here, False)
+            slope = stage.lens.largest_slope(here.g)
+            if slope > self._gtol and norm(self._n, here.g) <= SMOOTH_END * norm(
+                    self._n, form.accuracy.steepest):
+                return method.stop(STALLED, "gtol", slope, self._gtol)
+        self.numb = [i for i in range(self._n) if stage.blind_spots.is_numb(form, i)]
+        return method.stop(CONVERGED, <bytes>self._claim[0], self._claim[1], self._claim[2])
+
+    cdef bint _resume(self, AuditState state, const double* x, units, Edge edge) except -1:
+        cdef Stage stage = self._stage
+        cdef Accuracy accuracy = stage.accuracy
+        if self._claim is not None and self._is_about_the_best():
+            stage.keep()
+        if not stage.restart(x, units, edge, state == RESTORING,
+                             max(SECOND_LOOK * accuracy.scale, DOUBTFUL * accuracy.rounding)):
+            return False
+        self.state, self._resumed_at = state, self._gateway.nfev
+        return True

@@ -1,0 +1,186 @@
+"""Directions in which a run has not looked, and tests of whether f falls along them.
+
+From a start on a line of symmetry, or at a stationary point, no gradient leads off it, and the
+run may end at a maximum or a saddle. Without gradients, a variable may also be in so large a unit
+that no difference has moved f.
+"""
+
+cimport cython
+from libc.math cimport fabs, sqrt
+
+from nscy._linalg.compiled cimport from_array, to_array
+from nscy._linalg.kernels cimport (
+    axpy, combine, copy, dot, norm, rows_add_to, rows_dot, scale, squared_distance)
+from nscy._solve.compiled cimport next_draw
+
+cdef double EXPLORED = 1e-4  # of the longest step; rounding and differences move x by far less
+cdef double NUDGE = 1e-2  # of the size of x; shows a fall of fourth order above rounding
+cdef double KINKED_RISE = 0.75  # of the slope at its end: 0.5 on a parabola, and 1 from a kink
+cdef double RESOLVED = 1e-2  # conjugate directions end once their residual has fallen by this
+cdef double FARTHER = 1e3, FARTHEST_LOOK = 1e33
+
+cdef enum:
+    MOST_DIRECTIONS = 24  # beyond these, only variables that never moved count as unexplored
+    MOST_BASIS_NUMBERS = 100_000
+    MOST_NUDGES = 5
+    MOST_FAR_LOOKS = 20  # variables
+
+
+@cython.final
+cdef class BlindSpots:
+    def __init__(self, Py_ssize_t n):
+        self._n, self._memory = n, Workspace()
+        self._capacity = min(n, <Py_ssize_t>MOST_DIRECTIONS, MOST_BASIS_NUMBERS // n)
+        if self._capacity:
+            self._basis = self._memory.doubles(self._capacity * n)
+            self._last = self._memory.doubles(n)
+
+    cdef void begin(self, const double* x) noexcept nogil:
+        self._rank, self._longest, self._overflowed = 0, 0, self._capacity == 0
+        if self._capacity:
+            copy(self._n, x, self._last)
+
+    cdef void follow(self, const double* x) noexcept nogil:
+        if self._overflowed or self._rank == self._n:
+            return
+        combine(self._n, 1, x, -1, self._last, self._last)
+        cdef double length = norm(self._n, self._last)
+        self._longest = max(self._longest, length)
+        if length > EXPLORED * self._longest:
+            self._add(self._last, EXPLORED * self._longest)
+        copy(self._n, x, self._last)
+
+    cdef void _add(self, double* direction, double least) noexcept nogil:
+        cdef double length = self._project(direction, NULL)
+        if length > least and self._rank == self._capacity:
+            self._overflowed = True
+        elif length > least:
+            combine(self._n, 1 / length, direction, 0, direction,
+                    self._basis + self._rank * self._n)
+            self._rank += 1
+
+    cdef double _project(self, double* direction, const double* free) noexcept nogil:
+        """Takes out what has been explored, and returns the length that is left."""
+        cdef double[MOST_DIRECTIONS] shares
+        cdef Py_ssize_t i, n = self._n
+        if not self._overflowed:
+            rows_dot(self._rank, n, self._basis, n, direction, shares)
+            scale(self._rank, -1, shares)
+            rows_add_to(self._rank, n, self._basis, n, shares, direction)
+        for i in range(n if free else 0):
+            direction[i] *= free[i]
+        return norm(n, direction)
+
+    cdef bint find_saddle(self, Form form, constraints) except -1:
+        """Conjugate directions meet a negative curvature of the Lagrangian, if there is one."""
+        cdef Py_ssize_t i, k = 0, n = self._n
+        cdef double* free = form.scratch
+        cdef double multiplier, squares, first, length, rise, curvature
+        cdef const double* normal = form.normal(0, &multiplier)
+        cdef Point probe
+        while normal and not (self._overflowed or self._rank == n):
+            if multiplier:
+                copy(n, normal, free)
+                self._add(free, EXPLORED * norm(n, normal))
+            k += 1
+            normal = form.normal(k, &multiplier)
+        if self._rank == n:
+            return False
+        for i in range(n):
+            free[i] = not (form.is_held(i) or self._overflowed and (
+                form.x[i] != form.accuracy.first_x[i]))
+        if not norm(n, free):
+            return False
+        cdef Workspace memory = Workspace()
+        cdef double* residual = memory.doubles(n)
+        cdef double* direction = memory.doubles(n)
+        self.point = probe.x = form.trial.point.x
+        probe.g = memory.doubles(n)
+        for i in range(n):
+            residual[i] = free[i] * next_draw(&self._state)
+        self._project(residual, free)
+        squares = first = self._project(residual, free) ** 2
+        if squares < EXPLORED:
+            return False
+        copy(n, residual, direction)
+        for _ in range(MOST_NUDGES):
+            if not (self._place(form, direction, constraints)
+                    and form.oracle.evaluate(probe.x, &probe.f, probe.g)):
+                break
+            rise = form.lagrangian(probe, True)
+            if rise < -WORTHWHILE * form.accuracy.tolerance:
+                return True
+            self._project(probe.g, free)
+            length = sqrt(squared_distance(n, probe.x, form.x) / dot(n, direction, direction))
+            curvature = dot(n, probe.g, direction)
+            if not 0 < rise < KINKED_RISE * length * curvature:
+                break
+            axpy(n, -squares / curvature, probe.g, residual)
+            length, squares = squares, dot(n, residual, residual)
+            if squares < RESOLVED ** 2 * first:
+                break
+            combine(n, 1, residual, squares / length, direction, direction)
+        return False
+
+    cdef bint _place(self, Form form, const double* direction, constraints) except -1:
+        cdef Py_ssize_t i, n = self._n
+        cdef double step, size = max(form.accuracy.travelled(form.x), form.first_length)
+        size *= NUDGE / norm(n, direction)
+        for i in range(n):
+            step = size * direction[i]
+            if form.oracle.lower:  # a variable on a bound goes the way that it can
+                if form.x[i] == (form.oracle.upper[i] if step > 0 else form.oracle.lower[i]):
+                    step = -step
+                step = min(max(form.x[i] + step, form.oracle.lower[i]), form.oracle.upper[i])
+                self.point[i] = step
+            else:
+                self.point[i] = form.x[i] + step
+        if not form.admits(self.point):
+            point = constraints.nearest(to_array(n, self.point))
+            if point is None:
+                return False
+            from_array(point, n, self.point)
+        return True
+
+    cdef bint is_numb(self, Form form, Py_ssize_t i) noexcept nogil:
+        cdef double multiplier
+        cdef Py_ssize_t k = 0
+        cdef const double* normal
+        if form.accuracy.steepest[i] or form.oracle.lower and (
+                form.oracle.lower[i] == form.oracle.upper[i]):
+            return False
+        while True:
+            normal = form.normal(k, &multiplier)
+            if normal == NULL or normal[i]:
+                return normal == NULL
+            k += 1
+
+    cdef bint find_far_response(self, Form form) except -1:
+        """Move each numb variable ever farther, either way, for as long as f does not rise."""
+        cdef Py_ssize_t i, looks = 0
+        cdef double step, lowest = form.f, value, kept, last
+        cdef double small = WORTHWHILE * form.accuracy.tolerance
+        cdef double* point = form.trial.point.x
+        self.point = point
+        copy(self._n, form.x, point)
+        for i in range(self._n):
+            if looks == MOST_FAR_LOOKS or not self.is_numb(form, i):
+                continue
+            looks, kept = looks + 1, form.x[i]
+            for step in (1.0, -1.0):
+                step *= fabs(form.x[i]) or 1
+                last = form.x[i]
+                while fabs(step) < FARTHEST_LOOK * max(fabs(form.x[i]), 1):
+                    point[i] = form.x[i] + step
+                    if form.oracle.lower:
+                        point[i] = min(max(point[i], form.oracle.lower[i]), form.oracle.upper[i])
+                    if point[i] == last or not (
+                            form.oracle.value(point, &value) and value <= lowest + small):
+                        break
+                    if value < lowest - small:
+                        lowest, kept = value, point[i]
+                    last, step = point[i], step * FARTHER
+                if kept != form.x[i]:
+                    break
+            point[i] = kept
+        return lowest < form.f

@@ -1,0 +1,22 @@
+cimport cython
+
+from nscy._linalg.compiled cimport Workspace
+from nscy._solve.compiled cimport Gateway, Oracle
+
+
+@cython.final
+cdef class Lens(Oracle):
+    cdef Gateway gateway
+    cdef object unit_array  # None while the units are the user's
+    cdef const double* units  # the form's variables are x / units
+    cdef Edge edge  # None, or what extends f beyond its domain
+    cdef bint hides_objective  # f is 0, so that only feasibility counts
+    cdef Workspace _memory
+    cdef double* _point
+
+    cdef void to_user(self, const double* z, double* x) noexcept nogil
+    # Also takes a gradient to the user's units.
+    cdef void to_form(self, const double* x, double* z) noexcept nogil
+    # The largest entry of a form's gradient, in the user's units.
+    cdef double largest_slope(self, const double* g) noexcept nogil
+    cdef int _finish(self, int finite) noexcept nogil

@@ -1,0 +1,81 @@
+"""The problem as a form sees it: in other units, extended beyond a wall, or without f."""
+
+cimport cython
+from libc.math cimport fabs
+
+from nscy._linalg.compiled cimport to_array
+from nscy._linalg.kernels cimport all_finite, copy, zero
+
+
+@cython.final
+cdef class Lens(Oracle):
+    """`units` is None or an array of powers of two, so that no change of units rounds."""
+
+    def __init__(self, Gateway gateway, units, Edge edge, bint hides_objective):
+        cdef Py_ssize_t n = gateway.n
+        self.gateway, self.n, self.edge, self.unit_array = gateway, n, edge, units
+        self.hides_objective, self.differenced = hides_objective, gateway.differenced
+        self.lower, self.upper = gateway.lower, gateway.upper
+        self.constraint_count = gateway.constraint_count
+        self.constraint_values = gateway.constraint_values
+        self.constraint_allowances = gateway.constraint_allowances
+        self.constraint_jacobian = gateway.constraint_jacobian
+        self._finish(True)
+        if units is not None:
+            self._memory = Workspace()
+            self.units, self._point = self._memory.copy_of(units, n), self._memory.doubles(n)
+            if self.lower:
+                self.lower = self._memory.copy_of(to_array(n, self.lower) / units, n)
+                self.upper = self._memory.copy_of(to_array(n, self.upper) / units, n)
+
+    cdef int evaluate(self, const double* z, double* f, double* g) except -1 nogil:
+        cdef Py_ssize_t k, n = self.n
+        cdef const double* x = z
+        cdef int finite
+        if self.units:
+            self.to_user(z, self._point)
+            x = self._point
+        finite = self.gateway.evaluate(x, f, g) if self.edge is None else self.edge.evaluate(x, f, g)
+        if finite and self.units:
+            self.to_user(g, g)
+            for k in range(self.constraint_count):
+                self.to_user(self.constraint_jacobian + k * n, self.constraint_jacobian + k * n)
+            finite = all_finite(n, g)
+        if finite and self.hides_objective:
+            f[0] = 0
+            zero(n, g)
+        return self._finish(finite)
+
+    cdef int value(self, const double* z, double* f) except -1 nogil:
+        if self.units:
+            self.to_user(z, self._point)
+        return self._finish(self.gateway.value(self._point if self.units else z, f))
+
+    cdef int _finish(self, int finite) noexcept nogil:
+        self.nfev, self.njev = self.gateway.nfev, self.gateway.njev
+        self.precision = self.gateway.precision
+        self.noise = 0 if self.hides_objective else self.gateway.noise
+        return finite
+
+    cdef void to_user(self, const double* z, double* x) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.units:
+            for i in range(self.n):
+                x[i] = z[i] * self.units[i]
+        elif x != z:
+            copy(self.n, z, x)
+
+    cdef void to_form(self, const double* x, double* z) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.units:
+            for i in range(self.n):
+                z[i] = x[i] / self.units[i]
+        elif x != z:
+            copy(self.n, x, z)
+
+    cdef double largest_slope(self, const double* g) noexcept nogil:
+        cdef double top = 0
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            top = max(top, fabs(g[i] / self.units[i] if self.units else g[i]))
+        return top

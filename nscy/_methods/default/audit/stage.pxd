@@ -1,0 +1,42 @@
+cimport cython
+
+from nscy._linalg.compiled cimport Workspace
+from nscy._solve.compiled cimport Certificate, Gateway
+
+
+@cython.final
+cdef class Stage:
+    cdef Gateway gateway
+    cdef Lens lens
+    cdef Form form
+    cdef Accuracy accuracy  # of the real problem, also while the lens hides f
+    cdef BlindSpots blind_spots
+    cdef bint limited  # which form the next `open` makes
+    cdef object constraints  # in the form's units
+    cdef object user_constraints
+
+    cdef dict _settings
+    cdef Py_ssize_t _n
+    cdef Workspace _memory
+    cdef double* _point
+    cdef dict _kept_report
+    cdef Certificate _kept
+    cdef double* _kept_x
+    cdef double _kept_f
+
+    # At the start, which the gateway has just evaluated.
+    cdef int start(self) except -1 nogil
+    # A new form from a point in the user's units. Returns 0, and changes nothing, if the problem is
+    # not finite there.
+    cdef int restart(self, const double* x, units, Edge edge, bint hides_objective,
+                     double decrease) except -1
+    # The same form, after the gradients have become more accurate.
+    cdef int relearn(self) except -1
+    # Until `release`, reports are of the form as it is now.
+    cdef int keep(self) except -1
+    cdef void release(self) noexcept
+    cdef int certify(self, Certificate certificate) except -1 nogil
+    cdef dict report(self)
+
+    cdef int _open(self, Lens lens, dict settings) except -1
+    cdef int _start_in_units(self) except -1 with gil

@@ -1,0 +1,153 @@
+"""The form at work and its lens. The audit replaces both when it resumes a solve."""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+cimport cython
+
+from nscy._linalg.compiled cimport to_array
+from nscy._linalg.kernels cimport copy
+
+cdef double DENSE_ACCURACY = 1e-9, LIMITED_ACCURACY = 1e-6  # the defaults of `tol`
+
+
+@cython.final
+cdef class Stage:
+    def __init__(self, Gateway gateway, dict settings, bint limited):
+        self.gateway, self._n, self._settings, self.limited = gateway, gateway.n, settings, limited
+        self.user_constraints, self._memory = settings["constraints"], Workspace()
+        self.accuracy, self.blind_spots = Accuracy(gateway), BlindSpots(gateway.n)
+        if not limited and isinstance(settings["hess_inv0"], LinearOperator):
+            settings = settings | {"hess_inv0": settings["hess_inv0"] @ np.eye(gateway.n)}
+        self._open(Lens(gateway, None, None, False), settings)
+
+    cdef int _open(self, Lens lens, dict settings) except -1:
+        cdef Accuracy accuracy = Accuracy(lens) if lens.hides_objective else self.accuracy
+        tol = settings["tol"]
+        accuracy.relative = tol if tol is not None else (
+            LIMITED_ACCURACY if self.limited else DENSE_ACCURACY)
+        self.lens, self.constraints = lens, self.user_constraints
+        self.gateway.domain.units = lens.units
+        self.gateway.domain.anchor = NULL if lens.edge is None else lens.edge.anchor
+        if lens.units and self.constraints is not None:
+            self.constraints = self.constraints.in_units(lens.unit_array)
+            settings = settings | {"constraints": self.constraints}
+        if lens.units and self._point == NULL:
+            self._point = self._memory.doubles(self._n)
+        self.form = (LmBundle if self.limited else QnBundle)(lens, settings, accuracy)
+        return 0
+
+    cdef int start(self) except -1 nogil:
+        if is_spread(self._n, self.form.x, UNLIKE):
+            self._start_in_units()
+        self.accuracy.begin(self.form.x, self.form.f)
+        self.blind_spots.begin(self.form.x)
+        return self.form.start()
+
+    cdef int _start_in_units(self) except -1 with gil:
+        cdef Form first = self.form
+        cdef Py_ssize_t k, n = self._n
+        cdef double* jacobian = self.gateway.constraint_jacobian
+        if self._settings["hess_inv0"] is not None:  # it states the units
+            return 0
+        slopes = to_array(n, first.g)
+        if self.user_constraints is not None:
+            rows = to_array(self.gateway.constraint_count * n, jacobian).reshape(-1, n)
+            slopes = joint_slopes(
+                to_array(n, first.x), np.vstack([slopes, self.user_constraints.matrix, rows]))
+        units = units_at(to_array(n, first.x), slopes)
+        if units is not None:
+            self._open(Lens(self.gateway, units, None, False), self._settings)
+            self.form.f = first.f
+            self.lens.to_form(first.x, self.form.x)
+            self.lens.to_user(first.g, self.form.g)
+            for k in range(self.gateway.constraint_count):
+                self.lens.to_user(jacobian + k * n, jacobian + k * n)
+        return 0
+
+    cdef int restart(self, const double* x, units, Edge edge, bint hides_objective,
+                     double decrease) except -1:
+        cdef Py_ssize_t n = self._n
+        cdef Lens old = self.lens, lens = Lens(self.gateway, units, edge, hides_objective)
+        cdef Workspace memory = Workspace()
+        cdef Point point = Point(memory.doubles(n), memory.doubles(n), 0)
+        lens.to_form(x, point.x)
+        if not lens.evaluate(point.x, &point.f, point.g):
+            return 0
+        self._open(lens, self._settings | {"hess_inv0": None})
+        if units is not old.unit_array:
+            old.to_user(self.accuracy.first_x, self.accuracy.first_x)
+            lens.to_form(self.accuracy.first_x, self.accuracy.first_x)
+            old.to_form(self.accuracy.steepest, self.accuracy.steepest)
+            lens.to_user(self.accuracy.steepest, self.accuracy.steepest)
+            self.blind_spots.begin(point.x)
+        copy(n, point.x, self.form.x)
+        copy(n, point.g, self.form.g)
+        self.form.f = point.f
+        if hides_objective:
+            self.form.accuracy.begin(point.x, 0)
+            self.form.start()
+        else:
+            self.form.resume(decrease)
+        return 1
+
+    cdef int relearn(self) except -1:
+        cdef Form form = self.form
+        cdef double f
+        if not self.lens.evaluate(form.x, &f, form.scratch):
+            return 0
+        form.f = f
+        copy(self._n, form.scratch, form.g)
+        form.relearn()
+        return 1
+
+    cdef int keep(self) except -1:
+        cdef Certificate plane = Certificate(self._n)
+        self.release()
+        self._kept_report = self.report()
+        self.certify(plane)
+        if self._kept_x == NULL:
+            self._kept_x = self._memory.doubles(self._n)
+        self.lens.to_user(self.form.x, self._kept_x)
+        self._kept, self._kept_f = plane, self.form.f
+        return 0
+
+    cdef void release(self) noexcept:
+        self._kept = self._kept_report = None
+
+    cdef int certify(self, Certificate certificate) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double unit = 0
+        if self._kept is not None:
+            certificate.clear(self._kept_x, self._kept_f, NULL)
+            copy(self._n, self._kept.gradient, certificate.gradient)
+            certificate.error, certificate.radius = self._kept.error, self._kept.radius
+        elif self.lens.hides_objective:
+            certificate.clear(self.gateway.best.x, self.gateway.best.f, self.gateway.best.g)
+            certificate.add(1, self.gateway.best.x, self.gateway.best.f, self.gateway.best.g)
+        elif self.lens.units == NULL:
+            certificate.clear(self.form.x, self.form.f, NULL)
+            self.form.certify(certificate)
+        else:
+            self.lens.to_user(self.form.x, self._point)
+            certificate.clear(self._point, self.form.f, NULL)
+            self.form.certify(certificate)
+            self.lens.to_form(certificate.gradient, certificate.gradient)
+            for i in range(self._n):
+                unit = max(unit, self.lens.units[i])
+            certificate.radius *= unit
+        return 0
+
+    cdef dict report(self):
+        if self._kept_report is not None:
+            return self._kept_report.copy()
+        cdef dict fields = self.form.report()
+        units = self.lens.unit_array
+        if units is not None:
+            metric = fields["hess_inv"]
+            fields["hess_inv"] = (
+                metric.in_units(units) if isinstance(metric, LinearOperator)
+                else metric * units * units[:, None])
+            if "bound_multipliers" in fields:
+                fields["bound_multipliers"] = fields["bound_multipliers"] / units
+        return fields

@@ -1,0 +1,74 @@
+"""What the dense and the limited-memory form have in common; form.pxd has the contract."""
+
+from libc.math cimport INFINITY
+
+from nscy._linalg.kernels cimport copy
+from nscy._solve.compiled cimport Certificate, Oracle
+
+# In tolerances:
+cdef double WORTHWHILE = 10  # a gain that counts as progress, and refutes a convergence
+cdef double PROVEN = 1e4  # an estimated gap that settles it; the estimate is far on the safe side
+
+
+cdef class Form(Method):
+    """The defaults are those of a form that has no constraints but bounds."""
+
+    def __init__(self, Oracle oracle, dict settings, Accuracy accuracy):
+        Method.__init__(self, oracle, settings)
+        self.accuracy = accuracy
+        self.trial.point.x = self.memory.doubles(self.n)
+
+    cdef int resume(self, double decrease) except -1 nogil:
+        return self.start()
+
+    cdef int relearn(self) except -1 nogil:
+        return self.start()
+
+    cdef bint place(self) noexcept nogil:
+        return False
+
+    cdef void assess(self) noexcept nogil:
+        pass
+
+    cdef double revised_decrease(self) noexcept nogil:
+        return INFINITY
+
+    cdef bint bend(self) noexcept nogil:
+        return False
+
+    cdef void unbend(self) noexcept nogil:
+        pass
+
+    cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
+        copy(self.n, self.g, gradient)
+        error[0] = 0
+        return 0
+
+    cdef int certify(self, Certificate certificate) except -1 nogil:
+        certificate.radius = self.aggregate(certificate.gradient, &certificate.error)
+        return 0
+
+    cdef double gap(self) noexcept nogil:
+        cdef double error
+        self.aggregate(self.scratch, &error)
+        return self.accuracy.gap(self.x, self.scratch, error)
+
+    cdef bint is_feasible(self) noexcept nogil:
+        return True
+
+    cdef bint admits(self, const double* x) noexcept nogil:
+        return True
+
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil:
+        if self.oracle.lower == NULL or self.g[i] == 0:
+            return False
+        return self.x[i] == (self.oracle.lower[i] if self.g[i] > 0 else self.oracle.upper[i])
+
+    cdef const double* normal(self, Py_ssize_t k, double* multiplier) noexcept nogil:
+        return NULL
+
+    cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            point.g[i] *= not self.is_held(i)
+        return point.f - self.f

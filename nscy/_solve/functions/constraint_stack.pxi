@@ -1,0 +1,67 @@
+"""All the nonlinear constraints as one function, and what counts as meeting them."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
+
+from nscy._linalg.kernels cimport absolute_dot, zero
+
+# Of a value's terms: no x may do better, so a constraint in large units is met by this much.
+cdef double UNAVOIDABLE = 8 * DBL_EPSILON
+
+
+@cython.final
+cdef class ConstraintStack:
+    def __init__(self, list functions, lower, upper, double tolerance):
+        cdef Workspace memory = Workspace()
+        cdef Py_ssize_t count = len(lower)
+        self.functions, self.n, self.count = functions, (<VectorFunction>functions[0]).n, count
+        self._memory, self._tolerance = memory, tolerance
+        self.lower, self.upper = memory.copy_of(lower, count), memory.copy_of(upper, count)
+        self.values, self.allowances = memory.doubles(count), memory.doubles(count)
+        self._sizes, self._noise = memory.doubles(count), memory.doubles(count)
+        self.jacobian = memory.doubles(count * self.n)
+
+    cdef int measure(self, const double* x) except -1 with gil:
+        cdef VectorFunction function
+        cdef Py_ssize_t first = 0
+        for function in self.functions:
+            if not function.values(x, self.values + first):
+                return 0
+            first += function.count
+        return 1
+
+    cdef int linearize(self, const double* x) except -1 with gil:
+        cdef VectorFunction function
+        cdef Py_ssize_t k, first = 0, n = self.n
+        cdef double terms, off
+        zero(self.count, self._noise)
+        for function in self.functions:
+            if not function.jacobian(x, self.values + first, self.jacobian + first * n):
+                return 0
+            function.add_noise(self._noise + first)
+            first += function.count
+        for k in range(self.count):
+            terms = absolute_dot(n, self.jacobian + k * n, x)
+            off = min(fabs(self.values[k] - self.lower[k]), fabs(self.values[k] - self.upper[k]))
+            # A constraint in units far below 1 would otherwise hold everywhere.
+            self._sizes[k] = min(max(self._sizes[k], 100 * max(terms, off)), 1)
+            self.allowances[k] = max(self._tolerance * self._sizes[k], UNAVOIDABLE * terms,
+                                     min(self._tolerance, 10 * self._noise[k]))
+        return 1
+
+    cdef double violation(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double passing, worst = 0
+        for k in range(self.count):
+            passing = max(self.lower[k] - self.values[k], self.values[k] - self.upper[k])
+            if passing > self.allowances[k]:
+                worst = max(worst, passing)
+        return worst
+
+    cdef bint refine(self) noexcept:
+        cdef VectorFunction function
+        cdef bint changed = False
+        for function in self.functions:
+            changed |= function.refine()
+        return changed

@@ -9,6 +9,7 @@ cdef class Differences(Estimator):
     cdef Shortcuts _shortcuts
     cdef SmoothDifferences _smooth
     cdef Incumbent _best
+    cdef Py_ssize_t _surveys
     cdef bint _central
     cdef bint _relative
     cdef double _flaw  # f(x) less what the last gradient's own plane gives at x

@@ -47,6 +47,9 @@ cdef class Differences(Estimator):
             return self.stencil.objective.complex_steps(x, self._steps, g)
         if self._given_steps:
             return self._quotients(x, f, self._use_given_steps(x), g)
+        if self._surveys != self.stencil.domain.surveys:
+            self._surveys, self._smooth.active = self.stencil.domain.surveys, False
+            self._shortcuts.forget()
         if self._smooth.active and self._smooth.gradient(x, f, g):
             return 0
         self.rule.arrive(x, f)

@@ -38,10 +38,10 @@ cdef class Shortcuts:
         self._stairs = memory.doubles((n + 1) * m)
         self._points, self._heights = memory.doubles(self._batch * n), memory.doubles(n * m)
         self._spans, self._same = memory.indices(5 * n), memory.indices(n)
-        self.forget()
+        self._changed, self.is_linear = -1, True
 
     cdef void forget(self) noexcept nogil:
-        self._stored, self._changed, self._has_planes, self.is_linear = 0, -1, False, True
+        self._stored = 0
 
     cdef int find(self, const Site* site, double* out) except -1 nogil:
         cdef double changed = max(self._changed, 1)

@@ -11,7 +11,7 @@ cdef class StepRule:
     cdef Incumbent _best
     cdef Suspects _suspects
     cdef Py_ssize_t _n
-    cdef bint _calibrated
+    cdef Py_ssize_t _calibrated  # one more than the domain's surveys at the time
     cdef double _measured_noise
     cdef double _size_when_measured
     cdef double _progress  # how much f changes over the method's recent moves

@@ -8,7 +8,7 @@ best step, sqrt(noise / curvature). Near a kink it shrinks with the distance sti
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 
 from nscy._linalg.kernels cimport copy
-from nscy._solve.compiled cimport scale_of
+from nscy._solve.compiled cimport least_fall, scale_of
 
 cdef double SHIFT = 50  # of the base point from x, in steps, unless that is a tenth of a move
 cdef double WILD = 30  # times the progress: a point this far above the best is an outlier
@@ -36,7 +36,7 @@ cdef class StepRule:
         cdef double progress, growth, level
         cdef Py_ssize_t i
         self._move = 1
-        if not self._calibrated:
+        if self._calibrated <= self._stencil.domain.surveys:
             return self._calibrate(x, f)
         for i in range(self._n):
             self._scales[i] = max(self._scales[i], fabs(self._best.x[i] - self._origin[i]))
@@ -47,7 +47,8 @@ cdef class StepRule:
         level = self._previous_f if self._best.violation else self._best.f
         self._wild = f - level > WILD * self._progress
         if isfinite(progress):
-            self._progress = min(progress, (3 if self._wild else 100) * self._progress)
+            self._progress = min(progress, max(
+                (3 if self._wild else 100) * self._progress, 1e8 * self.noise))
 
         # The noise changes with the size of the numbers. Less of it is news only once it matters.
         if f < self._best.f:
@@ -128,10 +129,12 @@ cdef class StepRule:
         cdef double* targets = self._previous_x  # neither is in use yet
         cdef double* values = self._previous_g
         cdef Py_ssize_t i, n = self._n, pending = n
+        cdef const double* sizes = self._stencil.domain.sizes
         cdef double first, change, longest, wanted = 0
         for i in range(n):
             self._origin[i] = x[i]
-            self._scales[i] = self._reach[i] = fabs(x[i]) if fabs(x[i]) > NO_SIZE else 1
+            self._scales[i] = self._reach[i] = max(fabs(x[i]), sizes[i]) if sizes else (
+                fabs(x[i]) if fabs(x[i]) > NO_SIZE else 1)
         self._measure_noise(x, f)
         first = min(max(sqrt(self._measured_noise / (fabs(f) or INFINITY)), 1e-8), 1e-3)
         for i in range(n):
@@ -144,22 +147,24 @@ cdef class StepRule:
                 if isfinite(values[i]):
                     self._slopes[i] = fabs((values[i] - f) / (targets[i] - x[i]))
             if not wanted:
-                self._progress = self._initial_progress = self._first_progress(f)
+                self._progress = self._first_progress(f)
+                self._initial_progress = self._initial_progress or self._progress
                 wanted = max(sqrt(self._measured_noise) * sqrt(self._progress) / 100,
                              10 * self._measured_noise, TINY)
             pending = 0
             for i in range(n):
-                change, longest = self._slopes[i] * self.steps[i], max(self._scales[i], 1.0) / 10
+                change = self._slopes[i] * self.steps[i]
+                longest = max(self._scales[i], 0 if sizes else 1) / 10
                 if change > wanted:
                     self._reach[i] = self.steps[i] / first
                 if change > wanted or not isfinite(values[i]) or self.steps[i] > longest / 20:
                     self.steps[i] = 0
                 else:
                     self.steps[i] *= 1e2 if change else 1e3
-                    self.steps[i] = min(max(self.steps[i], 1e-12), longest)
+                    self.steps[i] = min(max(self.steps[i], 0 if sizes else 1e-12), longest)
                     pending += 1
         self._size_when_measured = self._size(x, f)
-        self._calibrated = True
+        self._calibrated, self._wild = self._stencil.domain.surveys + 1, False
         return 0
 
     cdef double _first_progress(self, double f) noexcept nogil:
@@ -198,7 +203,8 @@ cdef class StepRule:
         if not self._best.found:
             return 0
         return scale_of(
-            f, max(fabs(self._best.first_value - self._best.f), self._initial_progress / 10))
+            f, max(fabs(self._best.first_value - self._best.f), self._initial_progress / 10,
+                   least_fall(f)))
 
     cdef int _measure_noise(self, const double* x, double f) except -1 nogil:
         self._size_when_measured = self._size(x, f)

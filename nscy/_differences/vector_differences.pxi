@@ -14,7 +14,6 @@ cdef double SMOOTH_SHIFT = 10, KINKED_SHIFT = 100  # of the base from x, in step
 cdef double BENT = 1e-3  # a turn of a gradient by this share, within the shift, is a kink
 cdef double IDLE_ROOM = 4  # last moves by which a value must clear its limits to need no Jacobian
 cdef double VISIBLE = 1e3  # roundings that a first step must change some value by
-cdef double LARGEST_UNIT = 1e30
 cdef double[4] NOISE_NODES = [1.0, 2.13, 2.94, 4.21]  # uneven, so that roundings do not line up
 cdef Py_ssize_t KINK_MEMORY = 20  # Jacobians for which steps stay short after a kink
 
@@ -25,7 +24,7 @@ cdef class DifferencedFunction(VectorFunction):
 
     cdef bint _central
     cdef bint _precise
-    cdef bint _begun
+    cdef Py_ssize_t _calibrated  # one more than the domain's surveys at the time
     cdef Py_ssize_t _kinked
     cdef unsigned long long _state
     cdef VectorSteps _rule
@@ -72,12 +71,12 @@ cdef class DifferencedFunction(VectorFunction):
     cdef int jacobian(self, const double* x, const double* values, double* out) except -1:
         cdef Py_ssize_t size = self.count * self.n
         self._site.x, self._site.values = x, values
-        if not self._begun:
+        if self._calibrated <= self.domain.surveys:
             self._calibrate(x, values)
         elif self._is_idle(x, values):
             copy(size, self._last, out)
             return 1
-        self._rule.arrive(x, values, self._last, self.domain.units, self.precision)
+        self._rule.arrive(x, values, self._last, self.precision)
         self._kinked = max(self._kinked - 1, 0)
         if not (self._precise and not self._kinked and self._take_precisely(out)):
             self._take(out)
@@ -199,11 +198,13 @@ cdef class DifferencedFunction(VectorFunction):
         cdef Py_ssize_t i, k, n = self.n, m = self.count
         cdef double* reach = self._rule.reach
         cdef double* jacobian = self._last
-        cdef double* found = self._memory.doubles(m * n)
+        cdef Workspace memory = Workspace()
+        cdef double* found = memory.doubles(m * n)
         cdef double share = sqrt(self.precision)
-        cdef bint felt = False, pending = True, shows
-        self._begun = True
-        self._rule.begin(x)
+        cdef bint pending = True, shows
+        self._calibrated = self.domain.surveys + 1
+        self._shortcuts.forget()
+        self._rule.begin(x, self.domain.sizes)
         copy(n, x, self._base)
         copy(m, values, self._base_values)
         for i in range(n):
@@ -219,11 +220,11 @@ cdef class DifferencedFunction(VectorFunction):
                         jacobian[k * n + i] = found[k * n + i]
                         if fabs(found[k * n + i]) * self._rule.steps[i] > (
                                 VISIBLE * self.precision * fabs(values[k])):
-                            shows = felt = True
+                            shows = True
                 if shows:
                     self._rule.steps[i] = 0
             for i in range(n):
-                if self._rule.steps[i] and reach[i] < (1e-2 if felt else LARGEST_UNIT):
+                if self._rule.steps[i] and reach[i] < 1e-2 and not self.domain.sizes:
                     reach[i] *= 1e3
                     self._rule.steps[i], pending = share * reach[i], True
                 else:
@@ -236,7 +237,7 @@ cdef class DifferencedFunction(VectorFunction):
         cdef double* least = self._rule.relative_noise
         cdef double spacing, level
         cdef bint noisy = True
-        self._rule.arrive(x, values, self._last, NULL, self.precision)
+        self._rule.arrive(x, values, self._last, self.precision)
         for k in range(m):
             least[k] = INFINITY
         for spacing in (1e-6, 1e-8):

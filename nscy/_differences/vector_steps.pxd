@@ -17,13 +17,15 @@ cdef class VectorSteps:
     cdef double* _start
     cdef double* _previous
     cdef double* _slopes
+    cdef const double* _known_sizes
     cdef double _move
     cdef double _widest
 
-    cdef void begin(self, const double* x) noexcept nogil
-    # `jacobian` is the last one. `units` may be NULL.
+    # `sizes` are the variables', or NULL.
+    cdef void begin(self, const double* x, const double* sizes) noexcept nogil
+    # `jacobian` is the last one.
     cdef void arrive(self, const double* x, const double* values, const double* jacobian,
-                     const double* units, double precision) noexcept nogil
+                     double precision) noexcept nogil
     # `order` is 2 for forward differences and 3 for central ones. Returns the largest shift, in
     # steps, that stays short of the last move.
     cdef double fit(self, const double* x, bint kinked, int order) noexcept nogil

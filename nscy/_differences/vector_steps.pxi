@@ -24,7 +24,7 @@ cdef class VectorSteps:
         self.noise, self.relative_noise = memory.doubles(count), memory.doubles(count)
         self.sizes = memory.doubles(2 * count)
 
-    cdef void begin(self, const double* x) noexcept nogil:
+    cdef void begin(self, const double* x, const double* sizes) noexcept nogil:
         cdef Py_ssize_t i
         cdef double typical = 0
         copy(self._n, x, self._start)
@@ -32,17 +32,21 @@ cdef class VectorSteps:
         for i in range(self._n):
             typical += fabs(x[i]) / self._n
         for i in range(self._n):
-            self.reach[i] = fabs(x[i]) if fabs(x[i]) > NO_SIZE else min(max(typical, 1e-30), 1) if (
-                typical > NO_SIZE) else 1
+            if sizes:
+                self._start[i] = self.reach[i] = max(fabs(x[i]), sizes[i])
+            else:
+                self.reach[i] = fabs(x[i]) if fabs(x[i]) > NO_SIZE else min(typical or 1, 1)
+            self._slopes[i] = 0
+        self._known_sizes, self._move, self._widest = sizes, 0, 0
 
     cdef void arrive(self, const double* x, const double* values, const double* jacobian,
-                     const double* units, double precision) noexcept nogil:
+                     double precision) noexcept nogil:
         cdef Py_ssize_t i, k, n = self._n
         cdef double* variations = self.sizes + self._count
         cdef double size, typical = 0, move = 0
         for i in range(n):
             size = max(fabs(self._start[i]), fabs(x[i]), fabs(self._previous[i]))
-            typical = max(typical, size / units[i] if units else size)
+            typical = max(typical, size)
             self._slopes[i] *= MEMORY
         for k in range(self._count):
             size = absolute_dot(n, jacobian + k * n, self.reach)
@@ -56,7 +60,7 @@ cdef class VectorSteps:
             for i in range(n):
                 size = max(fabs(self._start[i]), fabs(x[i]), fabs(self._previous[i]))
                 self.reach[i] = max(size, min(WEAK / max(self._slopes[i], TINY),
-                                              typical * units[i] if units else typical))
+                                              self._known_sizes[i] if self._known_sizes else typical))
                 move = max(move, fabs(x[i] - self._previous[i]) / self.reach[i])
             self._move = min(move, 1)
             self._widest = max(self._widest, self._move)

@@ -4,7 +4,6 @@ from nscy._linalg.kernels cimport norm
 cdef class Diagnosis:
     cdef Gateway _gateway
     cdef Stencil _stencil
-    cdef double _typical  # size of x, in the domain's units
 
     # Each looks at the best point, and raises Halt with what it finds or at a limit.
     cdef int check_gradient(self) except -1

@@ -22,9 +22,6 @@ cdef class Diagnosis:
     def __init__(self, Gateway gateway):
         self._gateway = gateway
         self._stencil = Stencil(gateway.objective, gateway.domain)
-        cdef Py_ssize_t i
-        for i in range(gateway.n if gateway.domain.units else 0):
-            self._typical += fabs(gateway.best.x[i]) / gateway.domain.units[i] / gateway.n
 
     cdef bint follow_ray(self) except -1:
         cdef Incumbent best = self._gateway.best
@@ -36,7 +33,7 @@ cdef class Diagnosis:
             self._gateway.domain.clip(point)
             self._gateway.evaluate(point, &f, self._stencil.gradient)
             factor *= 2
-        return first - best.f > 1e-6 * (best.first_value - best.f)
+        return first - best.f > 1e-6 * fabs(best.first_value - best.f)
 
     cdef int check_gradient(self) except -1:
         cdef Py_ssize_t i, zeros = 0
@@ -151,9 +148,8 @@ cdef class Diagnosis:
 
     cdef double _scale(self, Py_ssize_t i) noexcept:
         cdef double typical = self._gateway.best.first_size / sqrt(self._gateway.n)
-        cdef const double* units = self._gateway.domain.units
-        if units:
-            typical = units[i] * self._typical
+        if self._gateway.domain.sizes:
+            typical = self._gateway.domain.sizes[i]
         return max(fabs(self._gateway.best.x[i]), 0.01 * (typical or 1))
 
     cdef void _aim(self, double step, bint only_zeros) noexcept:

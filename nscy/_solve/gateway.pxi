@@ -28,7 +28,9 @@ cdef class Gateway(Oracle):
         if domain.fenced:
             self._admitted = self._memory.doubles(self.n)
         self.constraints = constraints
+        self.estimated = self.differenced and not differences.exact
         if constraints is not None:
+            self.estimated |= any([(<VectorFunction>one).estimated for one in constraints.functions])
             self.constraint_count, self.constraint_values = constraints.count, constraints.values
             self.constraint_jacobian = constraints.jacobian
             self.constraint_allowances = constraints.allowances

@@ -7,6 +7,7 @@ cdef class Oracle:
     # Gradients are differences, at n + 1 further calls each. It then pays to search with `value`,
     # and to `evaluate` only the point that is kept.
     cdef readonly bint differenced
+    cdef bint estimated  # the gradient or some Jacobian comes from differences
     cdef double precision  # relative rounding error of a value: that of float32 if fun returns one
     cdef double noise  # absolute error of a value, where it has been measured; otherwise 0
 
@@ -36,3 +37,8 @@ cdef inline double scale_of(double f, double fall) noexcept nogil:
     from excusing a poor answer.
     """
     return min(fall, max(1.0, abs(f)))
+
+
+cdef inline double least_fall(double f) noexcept nogil:
+    """Stands in for a lesser fall where a start near the minimum must not ask for every digit."""
+    return 1e-3 * abs(f)

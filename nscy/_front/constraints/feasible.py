@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog, nnls
 
 from nscy._front.constraints.bounds import Box, Vector
+from nscy._linalg.balance import natural_units
 
 _EPSILON = np.finfo(float).eps
 _UNLIKE = 1e6  # a ratio of units from which the plain distance is not tried first
@@ -21,19 +22,10 @@ def nearest_feasible(x0: Vector, box: Box | None, matrix: Vector, rows: Box) -> 
     for units in choices[:: -1 if natural.max() > _UNLIKE * natural.min() else 1]:
         x, found = _nearest(x0 / units, (box[0] / units, box[1] / units), matrix * units, rows)
         if found:
+            # What rounding left of an entry would pass for its size.
+            x[(np.abs(x) < _EPSILON * np.abs(x0 / units)) & (box[0] <= 0) & (box[1] >= 0)] = 0
             return x * units, True
     return np.clip(x0, *box), False
-
-
-def natural_units(matrix: Vector) -> Vector:
-    """Powers of two for the variables, in which the entries of each row are alike in size."""
-    present = matrix != 0
-    logs = np.log2(np.abs(matrix), out=np.zeros(matrix.shape), where=present)
-    in_row, in_column = present.sum(axis=1).clip(1), present.sum(axis=0).clip(1)
-    total, row_total, columns = logs.sum(axis=0), logs.sum(axis=1), np.zeros(matrix.shape[1])
-    for _ in range(8):
-        columns = (total - (row_total - present @ columns) / in_row @ present) / in_column
-    return np.exp2(-columns.round().clip(-200, 200))
 
 
 def _nearest(x0: Vector, box: Box, matrix: Vector, rows: Box) -> tuple[Vector, bool]:

@@ -8,7 +8,7 @@ from scipy.linalg import orth
 from scipy.optimize import linprog
 
 from nscy._front.constraints.bounds import Box, Vector
-from nscy._front.constraints.feasible import natural_units
+from nscy._linalg.balance import natural_units
 
 
 class Fence(NamedTuple):

@@ -12,6 +12,7 @@ cdef class Accuracy:
     cdef double tolerance  # a decrease in f this small is not worth a step
     cdef double rounding  # one this small cannot be seen
     cdef double least_fall  # stands in for the decrease so far while that is less
+    cdef double least_length  # stands in for the way come so far while that is less
     cdef double first_value
     cdef double* first_x
     cdef double* steepest  # the largest slope seen along each axis
@@ -33,6 +34,7 @@ cdef class Accuracy:
     cdef void observe(self, const double* g, double change) noexcept nogil
     # A search found none of this decrease. Returns True if noise in f may be taken as the reason.
     cdef bint excuse(self, double decrease, double largest_change) noexcept nogil
+    cdef void forget_noise(self) noexcept nogil
     # Whether rounding, as the gradient tells it, exceeds f and all that it has fallen.
     cdef bint is_blind(self) noexcept nogil
     cdef double travelled(self, const double* x) noexcept nogil

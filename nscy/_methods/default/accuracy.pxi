@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs, sqrt
 
 from nscy._linalg.kernels cimport absolute_dot, copy, norm, squared_distance
-from nscy._solve.compiled cimport scale_of
+from nscy._solve.compiled cimport least_fall, scale_of
 
 # From a start that is already optimal, the only scale is this share of how much f rose nearby.
 cdef double IDLE_FALL = 1e-6
@@ -31,13 +31,15 @@ cdef class Accuracy:
 
     cdef void move_to(self, const double* x, double f, const double* g,
                       double reach) noexcept nogil:
+        reach = min(reach, max(fabs(self.first_value), fabs(f), self._variation) or reach)
         self._x_digits = FLOOR * reach + self._oracle.precision * absolute_dot(self._n, g, x)
         self.refresh(f)
 
     cdef void refresh(self, double f) noexcept nogil:
         self._f = f
         self.scale = scale_of(
-            f, max(fabs(self.first_value - f), IDLE_FALL * self._variation, self.least_fall))
+            f, max(fabs(self.first_value - f), IDLE_FALL * self._variation, self.least_fall,
+                   least_fall(f) if self._oracle.estimated else 0))
         if fabs(f) > self.scale > 1:  # an added constant hides the size that f itself has
             self.scale = max(self.scale * self.scale / fabs(f), 1)
         self._last_digits = self._x_digits + 2 * self._oracle.precision * fabs(f)
@@ -47,7 +49,7 @@ cdef class Accuracy:
         self.tolerance = self.relative * self.scale + self.rounding
 
     cdef double _most_noise(self) noexcept nogil:
-        cdef bint rough = self._oracle.differenced or self._oracle.constraint_count
+        cdef bint rough = self._oracle.estimated or self._oracle.constraint_count
         cdef double share = max(self.relative, USUAL_ACCURACY) * (
             EXCUSABLE_WITH_DIFFERENCES if rough else EXCUSABLE)
         return (share * scale_of(self._f, max(fabs(self.first_value - self._f), self._variation))
@@ -70,11 +72,15 @@ cdef class Accuracy:
         self.refresh(self._f)
         return True
 
+    cdef void forget_noise(self) noexcept nogil:
+        self._noise = 0
+        self.refresh(self._f)
+
     cdef bint is_blind(self) noexcept nogil:
         return not self._last_digits <= max(1.0, fabs(self._f), self.first_value - self._f)
 
     cdef double travelled(self, const double* x) noexcept nogil:
-        return sqrt(squared_distance(self._n, x, self.first_x))
+        return max(sqrt(squared_distance(self._n, x, self.first_x)), self.least_length)
 
     cdef double reach(self, Py_ssize_t i) noexcept nogil:
         cdef double fall = max(fabs(self.first_value - self._f), LEAST_FALL * self.tolerance)

@@ -30,6 +30,8 @@ cdef class Form(Method):
     cdef bint met_cusp  # in any search
     cdef double largest_change  # in f
 
+    # The size of x, unless that is too small to matter.
+    cdef double size_at_start(self) noexcept nogil
     # In place of `start`, at a later point, with a metric that predicts about this decrease.
     cdef int resume(self, double decrease) except -1 nogil
     # The oracle's gradients have become more accurate, and f and g have been taken again.

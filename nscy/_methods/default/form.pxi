@@ -1,13 +1,16 @@
 """What the dense and the limited-memory form have in common; form.pxd has the contract."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
-from nscy._linalg.kernels cimport copy
+from nscy._linalg.kernels cimport copy, norm
 from nscy._solve.compiled cimport Certificate, Oracle
 
 # In tolerances:
 cdef double WORTHWHILE = 10  # a gain that counts as progress, and refutes a convergence
 cdef double PROVEN = 1e4  # an estimated gap that settles it; the estimate is far on the safe side
+
+cdef double NEGLIGIBLE_START = 1e-6  # an x that accounts for less of f is near 0 by accident
+cdef double STEEP_FALL = 1e8  # times the size of f; no metric recovers from such a start
 
 
 cdef class Form(Method):
@@ -17,6 +20,10 @@ cdef class Form(Method):
         Method.__init__(self, oracle, settings)
         self.accuracy = accuracy
         self.trial.point.x = self.memory.doubles(self.n)
+
+    cdef double size_at_start(self) noexcept nogil:
+        cdef double slope = norm(self.n, self.g), size = norm(self.n, self.x) or 1
+        return max(size, min(NEGLIGIBLE_START * fabs(self.f) / slope, 1e200)) if slope else size
 
     cdef int resume(self, double decrease) except -1 nogil:
         return self.start()

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 from nscy._linalg.kernels cimport absolute_dot, zero
 
@@ -19,7 +19,7 @@ cdef class ConstraintStack:
         self._memory, self._tolerance = memory, tolerance
         self.lower, self.upper = memory.copy_of(lower, count), memory.copy_of(upper, count)
         self.values, self.allowances = memory.doubles(count), memory.doubles(count)
-        self._sizes, self._noise = memory.doubles(count), memory.doubles(count)
+        self.first_sizes, self._noise = memory.doubles(count), memory.doubles(count)
         self.jacobian = memory.doubles(count * self.n)
 
     cdef int measure(self, const double* x) except -1 with gil:
@@ -44,10 +44,11 @@ cdef class ConstraintStack:
         for k in range(self.count):
             terms = absolute_dot(n, self.jacobian + k * n, x)
             off = min(fabs(self.values[k] - self.lower[k]), fabs(self.values[k] - self.upper[k]))
+            if not self.first_sizes[k]:
+                self.first_sizes[k] = max(terms, off if off < INFINITY else 0)
             # A constraint in units far below 1 would otherwise hold everywhere.
-            self._sizes[k] = min(max(self._sizes[k], 100 * max(terms, off)), 1)
-            self.allowances[k] = max(self._tolerance * self._sizes[k], UNAVOIDABLE * terms,
-                                     min(self._tolerance, 10 * self._noise[k]))
+            self.allowances[k] = max(UNAVOIDABLE * terms, min(self._tolerance, 10 * max(
+                self._tolerance * max(terms, self.first_sizes[k]), self._noise[k])))
         return 1
 
     cdef double violation(self) noexcept nogil:

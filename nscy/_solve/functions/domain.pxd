@@ -12,7 +12,8 @@ cdef class Domain:
     cdef const double* anchor  # a point well inside, or NULL if none is known
     cdef double ceiling  # a value above this marks a point outside, as NaN does
     cdef bint has_cliffs  # whether a jump in f may be taken for the edge of the domain
-    cdef const double* units  # the variables' relative sizes, or NULL if they are alike
+    cdef double* sizes  # of the variables, or NULL while x is all that tells them
+    cdef Py_ssize_t surveys  # how often those were set
 
     cdef Workspace _memory
     cdef Py_ssize_t _wall_count
@@ -33,5 +34,6 @@ cdef class Domain:
     cdef void make_room(self, double* x, const double* steps) noexcept nogil
     # Moves x towards the anchor by about `count` such steps. Returns False if there is no anchor.
     cdef bint retreat(self, double* x, const double* steps, double count) noexcept nogil
+    cdef int set_sizes(self, sizes) except -1
     # f has jumped from `below` to `above`.
     cdef void note_cliff(self, double below, double above) noexcept nogil

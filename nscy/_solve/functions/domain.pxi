@@ -4,6 +4,7 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 
+from nscy._linalg.compiled cimport from_array
 from nscy._linalg.kernels cimport absolute_dot, axpy, combine, dot
 
 # Of a row's terms. Its value, summed in any order, then still meets the limit.
@@ -87,6 +88,13 @@ cdef class Domain:
         combine(self.n, 1 - count, x, count, self.anchor, x)
         self.clip(x)
         return True
+
+    cdef int set_sizes(self, sizes) except -1:
+        if self.sizes == NULL:
+            self._memory = self._memory or Workspace()
+            self.sizes = self._memory.doubles(self.n)
+        self.surveys += 1
+        return from_array(sizes, self.n, self.sizes)
 
     cdef void note_cliff(self, double below, double above) noexcept nogil:
         self.ceiling = min(self.ceiling, below / 2 + above / 2)

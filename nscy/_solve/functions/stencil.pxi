@@ -109,6 +109,7 @@ cdef class Stencil:
     cdef double noise(self, const double* x, const double* scales, double expected) except -1 nogil:
         # Kinks and curvature look like noise too, but unlike noise they shrink with the spacing.
         cdef double spacing = FIRST_SPACING, finer
+        cdef int plateaus = 0
         cdef double level = self._scatter(x, scales, spacing, expected)
         while level == 0 and spacing < 1e-3:
             spacing *= SPACING_FACTOR
@@ -116,9 +117,14 @@ cdef class Stencil:
         while level > 100 * expected and 1e-15 < spacing <= FIRST_SPACING:
             spacing /= SPACING_FACTOR
             finer = self._scatter(x, scales, spacing, expected)
-            if finer == 0 or isfinite(level) and finer > level / 8:
+            if finer == 0:
                 break
-            level = finer
+            if isfinite(level) and finer > level / 8:
+                plateaus += 1
+                if plateaus == 2:  # one may be many kinks passing into a few
+                    break
+            else:
+                level, plateaus = finer, 0
         return level if isfinite(level) else 0
 
     cdef double _scatter(self, const double* x, const double* scales,

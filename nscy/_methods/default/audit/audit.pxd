@@ -9,8 +9,9 @@ cdef enum AuditState:
     RESTORING  # it seeks a feasible point, and nothing else
     EXTENDED  # beyond the edge of the domain
     REFINED  # with more accurate differences
+    RESCALED  # in units that were measured
     RESTARTED  # for a second opinion, with nothing kept but the point
-    NUDGED  # off a saddle or a plateau
+    NUDGED  # off a saddle or a maximum
 
 
 @cython.final
@@ -25,7 +26,7 @@ cdef class Audit:
     cdef object _gtol
     cdef object _rng
     cdef Py_ssize_t _restorations
-    cdef Py_ssize_t _resumed_at
+    cdef double _least_violation
     # Since the last real gain.
     cdef double _mark
     cdef int _tried  # a bit for each state
@@ -44,7 +45,8 @@ cdef class Audit:
     cdef bint _refine(self) except -1
     cdef bint _wants_second_opinion(self, double gap) except -1
     cdef bint _restart(self) except -1
+    cdef bint _doubts_units(self, double gap) except -1
+    cdef bint _rescale(self) except -1
     cdef bint _nudge(self) except -1
     cdef int _verdict(self, Method method) except -1
     cdef bint _resume(self, AuditState state, const double* x, units, Edge edge) except -1
-    cdef object _reaches(self)

@@ -5,6 +5,8 @@ things that go wrong. Each check here does without one of them. docs/default-met
 """
 
 import numpy as np
+import os
+DEBUG = os.environ.get("DEBUG")
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs
@@ -19,10 +21,11 @@ cdef double REAL_GAIN = 30  # after this much, every check is made again
 
 cdef Py_ssize_t MOST_RESTARTS = 2  # without a gain
 cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new metric predicts
-cdef double STEEP_FALL = 1e8  # times the scale of f; no metric recovers from such a start
 cdef double MISSCALED = 1e4  # a ratio of the variables' reaches that a metric may have missed
 cdef double SMOOTH_END = 1e-3  # a gradient that has shrunk by this belongs to a smooth minimum
+cdef double HEMMED = 1e-3  # of the way come: a point outside the domain this near may have held x
 cdef double ABYSS = 1e-4  # of the scale of f: a larger fall at the very edge has no known end
+cdef Py_ssize_t MOST_SURVEYED = 300  # variables; each costs about five calls
 cdef Py_ssize_t MOST_EDGE_VARIABLES = 200  # each normal of an edge costs about 25 n calls
 # How far from the least violation each search for a feasible point starts, in sizes of x.
 RESTORATION_RADII = (0, 0.1, 1, 1, 1, 3, 3, 10)
@@ -33,13 +36,18 @@ cdef class Audit:
     def __init__(self, Stage stage, dict settings):
         self._stage, self._gateway, self._best = stage, stage.gateway, stage.gateway.best
         self._n, self._gtol, self._rng = stage.gateway.n, settings.get("gtol"), settings["rng"]
-        self._mark = INFINITY
+        self._mark = self._least_violation = INFINITY
 
     cdef int hear(self, Method method, int proposal) except -1 with gil:
         cdef Form form = self._stage.form
         cdef double gap = INFINITY
         if self._best.violation:
-            return RUNNING if self._restore() else method.stop(STALLED, "violation", NAN, NAN)
+            if DEBUG: print("VIOL", self._gateway.nfev, self.state, self._best.violation, self._stage.lens.unit_array)
+            if self._best.violation < self._least_violation / 2:
+                self._least_violation, self._tried = self._best.violation, 0
+            if self._rescale() or self._restore():
+                return RUNNING
+            return method.stop(STALLED, "violation", NAN, NAN)
         if self.state == RESTORING and self._resume(
                 SOLVING, self._best.x, self._stage.lens.unit_array, self._stage.lens.edge):
             return RUNNING
@@ -55,11 +63,14 @@ cdef class Audit:
                 self._stage.release()
             elif gap <= PROVEN and self._claim is None:
                 self._claim = b"estimated gap", form.gap(), PROVEN * form.accuracy.tolerance
+        if DEBUG: print("HEAR", self._gateway.nfev, "state", self.state, "prop", proposal, form.measure_name, form.measure, "f", form.f, self._best.f, "gap %.1e tol %.1e" % (gap, form.accuracy.tolerance), self._claim, self._stage.lens.unit_array)
         if self._extend(gap <= PROVEN) or self._refine():
+            return RUNNING
+        if self._doubts_units(gap) and self._rescale():
             return RUNNING
         if self._wants_second_opinion(gap) and self._restart():
             return RUNNING
-        if self._claim is not None and self._nudge():
+        if self._nudge():
             return RUNNING
         return self._verdict(method)
 
@@ -70,10 +81,10 @@ cdef class Audit:
         if stage.user_constraints is None:
             return False
         self._rng = np.random.default_rng(self._rng)
-        units = 1 if stage.lens.unit_array is None else stage.lens.unit_array
+        units = stage.lens.all_units()
         best = to_array(self._n, self._best.x)
         size = max(np.abs(best / units).max(), np.abs(
-            to_array(self._n, stage.accuracy.first_x)).max()) or 1
+            to_array(self._n, stage.accuracy.first_x)).max(), stage.accuracy.least_length) or 1
         while self._restorations < len(RESTORATION_RADII):
             radius = size * RESTORATION_RADII[self._restorations]
             self._restorations += 1
@@ -110,25 +121,23 @@ cdef class Audit:
         cdef Gateway gateway = self._gateway
         cdef Workspace memory
         cdef Edge edge
-        if proven or self._tried & 1 << EXTENDED or gateway.fell_to_minus_infinity or not (
-                gateway.last_rejected > (self._resumed_at + gateway.nfev) // 2):
+        cdef const double* start
+        cdef double size = stage.accuracy.travelled(stage.form.x)
+        if proven or self._tried & 1 << EXTENDED or gateway.fell_to_minus_infinity or (
+                stage.lens.edge is None and not stage.lens.clearance() < HEMMED * size):
             return False
         if self._n > MOST_EDGE_VARIABLES:
             self._claim = None if stage.form.left_domain else self._claim
             return False
-        memory, edge = Workspace(), Edge(gateway)
-        units = 1 if stage.lens.unit_array is None else stage.lens.unit_array
-        start = to_array(self._n, stage.accuracy.first_x)
-        size = (np.linalg.norm(to_array(self._n, self._best.x) / units - start)
-                or np.linalg.norm(start) or 1)
-        size = max(size, stage.form.first_length / 10)
         self._tried |= 1 << EXTENDED
+        memory, edge, units = Workspace(), Edge(gateway), stage.lens.all_units()
+        start = memory.copy_of(to_array(self._n, stage.accuracy.first_x) * units, self._n)
+        if not edge.settle(start, size * units, stage.user_constraints):
+            return False
         if stage.lens.edge is None:  # what the form took for convergence may have been the wall
             self._claim = None
-        return edge.settle(
-            memory.copy_of(start * units, self._n), np.full(self._n, size) * units,
-            stage.user_constraints) and self._resume(
-                EXTENDED, self._best.x, stage.lens.unit_array, edge)
+            stage.release()
+        return self._resume(EXTENDED, self._best.x, stage.lens.unit_array, edge)
 
     cdef bint _refine(self) except -1:
         """The errors of forward differences can cancel the slope of a flat valley."""
@@ -157,28 +166,57 @@ cdef class Audit:
             return True
         if gap <= PROVEN:
             return False
-        if is_spread(self._n, accuracy.steepest, MISSCALED):
-            return True
         return gap > DOUBTFUL * USUAL_ACCURACY / max(accuracy.relative, USUAL_ACCURACY) and (
-            form.holds_every_piece
+            form.holds_every_piece or is_spread(self._n, accuracy.steepest, MISSCALED)
             or accuracy.first_value - form.f > STEEP_FALL * max(1.0, fabs(form.f)))
 
     cdef bint _restart(self) except -1:
-        """Each opinion is in other units: those that the slopes show, then those of the way come."""
+        """The second opinion is in the same units, and the third in those of the way come."""
         cdef Lens lens = self._stage.lens
-        cdef Accuracy accuracy = self._stage.accuracy
         self._restarts += 1
-        if self._restarts == 1:
-            sizes = self._reaches()
-        else:
-            x = to_array(self._n, self._best.x)
-            x = x if lens.unit_array is None else x / lens.unit_array
-            sizes = np.maximum(np.abs(x - to_array(self._n, accuracy.first_x)), np.abs(x) / 10)
-        return self._resume(RESTARTED, self._best.x, units_from(sizes, lens.unit_array), lens.edge)
+        units = lens.unit_array
+        if self._restarts > 1:
+            x, units = to_array(self._n, self._best.x), lens.all_units()
+            start = to_array(self._n, self._stage.accuracy.first_x) * units
+            units = units_from(np.maximum(np.abs(x - start), np.abs(x) / 10), units)
+            self._stage.accuracy.least_length = 1
+        return self._resume(RESTARTED, self._best.x, units, lens.edge)
 
-    cdef object _reaches(self):
+    cdef bint _doubts_units(self, double gap) except -1:
+        cdef Accuracy accuracy = self._stage.accuracy
+        if self._claim is None or self._gateway.estimated or self._stage.lens.units:
+            return True
+        return gap > PROVEN and (
+            is_spread(self._n, accuracy.steepest, MISSCALED)
+            or accuracy.first_value - self._best.f < DOUBTFUL * accuracy.rounding)
+
+    cdef bint _rescale(self) except -1:
+        """In the wrong units a variable seems not to matter, or hides all the others."""
+        cdef Stage stage = self._stage
+        cdef Survey survey
+        cdef const double* x = self._best.x
         cdef Py_ssize_t i
-        return np.array([self._stage.accuracy.reach(i) for i in range(self._n)])
+        if self._tried & 1 << RESCALED:
+            return False
+        self._tried |= 1 << RESCALED
+        current = stage.lens.all_units()
+        length = stage.accuracy.travelled(stage.form.x)
+        sizes = current * [stage.accuracy.reach(i) for i in range(self._n)]
+        if self._n <= MOST_SURVEYED:
+            survey = Survey(self._gateway)
+            sizes = survey.sizes(
+                np.where(sizes > 0, np.minimum(sizes, length * current), length * current),
+                stage.user_constraints)
+            if stage.user_constraints is None and survey.lowest < self._best.f - (
+                    WORTHWHILE * stage.accuracy.tolerance):
+                x = survey.lowest_point
+        units = units_from(sizes, length * current)
+        change = units / (length * current)
+        if x == self._best.x and change.max() <= UNLIKE * min(change.min(), 1):
+            return False
+        self._gateway.domain.set_sizes(units)
+        stage.accuracy.least_length = 1
+        return self._resume(RESCALED, x, units, stage.lens.edge)
 
     cdef bint _nudge(self) except -1:
         cdef Stage stage = self._stage
@@ -186,8 +224,7 @@ cdef class Audit:
         if self._tried & 1 << NUDGED:
             return False
         self._tried |= 1 << NUDGED
-        if not (spots.find_saddle(stage.form, stage.constraints)
-                or self._gateway.differenced and spots.find_far_response(stage.form)):
+        if not spots.find_saddle(stage.form, stage.constraints):
             return False
         stage.lens.to_user(spots.point, spots.point)
         return self._resume(NUDGED, spots.point, stage.lens.unit_array, stage.lens.edge)
@@ -221,5 +258,5 @@ cdef class Audit:
         if not stage.restart(x, units, edge, state == RESTORING,
                              max(SECOND_LOOK * accuracy.scale, DOUBTFUL * accuracy.rounding)):
             return False
-        self.state, self._resumed_at = state, self._gateway.nfev
+        self.state = state
         return True

@@ -19,9 +19,8 @@ cdef class BlindSpots:
 
     cdef void begin(self, const double* x) noexcept nogil
     cdef void follow(self, const double* x) noexcept nogil
-    # Each returns whether it found a way down, and then sets `point`.
+    # Returns whether it found a way down, and then sets `point`.
     cdef bint find_saddle(self, Form form, constraints) except -1
-    cdef bint find_far_response(self, Form form) except -1
     # Whether neither f nor a constraint has responded to a variable that is free to move.
     cdef bint is_numb(self, Form form, Py_ssize_t i) noexcept nogil
 

@@ -1,29 +1,26 @@
 """Directions in which a run has not looked, and tests of whether f falls along them.
 
 From a start on a line of symmetry, or at a stationary point, no gradient leads off it, and the
-run may end at a maximum or a saddle. Without gradients, a variable may also be in so large a unit
-that no difference has moved f.
+run may end at a maximum or a saddle.
 """
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport sqrt
 
 from nscy._linalg.compiled cimport from_array, to_array
 from nscy._linalg.kernels cimport (
     axpy, combine, copy, dot, norm, rows_add_to, rows_dot, scale, squared_distance)
 from nscy._solve.compiled cimport next_draw
 
-cdef double EXPLORED = 1e-4  # of the longest step; rounding and differences move x by far less
+cdef double EXPLORED = 1e-3  # of the longest step, or of x; rounding and differences move x by far less
 cdef double NUDGE = 1e-2  # of the size of x; shows a fall of fourth order above rounding
 cdef double KINKED_RISE = 0.75  # of the slope at its end: 0.5 on a parabola, and 1 from a kink
 cdef double RESOLVED = 1e-2  # conjugate directions end once their residual has fallen by this
-cdef double FARTHER = 1e3, FARTHEST_LOOK = 1e33
 
 cdef enum:
     MOST_DIRECTIONS = 24  # beyond these, only variables that never moved count as unexplored
     MOST_BASIS_NUMBERS = 100_000
     MOST_NUDGES = 5
-    MOST_FAR_LOOKS = 20  # variables
 
 
 @cython.final
@@ -36,7 +33,8 @@ cdef class BlindSpots:
             self._last = self._memory.doubles(n)
 
     cdef void begin(self, const double* x) noexcept nogil:
-        self._rank, self._longest, self._overflowed = 0, 0, self._capacity == 0
+        self._rank, self._overflowed = 0, self._capacity == 0
+        self._longest = norm(self._n, x) / 10
         if self._capacity:
             copy(self._n, x, self._last)
 
@@ -100,13 +98,14 @@ cdef class BlindSpots:
             residual[i] = free[i] * next_draw(&self._state)
         self._project(residual, free)
         squares = first = self._project(residual, free) ** 2
-        if squares < EXPLORED:
+        if squares < EXPLORED ** 2:
             return False
         copy(n, residual, direction)
         for _ in range(MOST_NUDGES):
             if not (self._place(form, direction, constraints)
                     and form.oracle.evaluate(probe.x, &probe.f, probe.g)):
                 break
+            form.accuracy.observe(probe.g, 0)
             rise = form.lagrangian(probe, True)
             if rise < -WORTHWHILE * form.accuracy.tolerance:
                 return True
@@ -124,7 +123,7 @@ cdef class BlindSpots:
 
     cdef bint _place(self, Form form, const double* direction, constraints) except -1:
         cdef Py_ssize_t i, n = self._n
-        cdef double step, size = max(form.accuracy.travelled(form.x), form.first_length)
+        cdef double step, size = form.accuracy.travelled(form.x)
         size *= NUDGE / norm(n, direction)
         for i in range(n):
             step = size * direction[i]
@@ -154,33 +153,3 @@ cdef class BlindSpots:
             if normal == NULL or normal[i]:
                 return normal == NULL
             k += 1
-
-    cdef bint find_far_response(self, Form form) except -1:
-        """Move each numb variable ever farther, either way, for as long as f does not rise."""
-        cdef Py_ssize_t i, looks = 0
-        cdef double step, lowest = form.f, value, kept, last
-        cdef double small = WORTHWHILE * form.accuracy.tolerance
-        cdef double* point = form.trial.point.x
-        self.point = point
-        copy(self._n, form.x, point)
-        for i in range(self._n):
-            if looks == MOST_FAR_LOOKS or not self.is_numb(form, i):
-                continue
-            looks, kept = looks + 1, form.x[i]
-            for step in (1.0, -1.0):
-                step *= fabs(form.x[i]) or 1
-                last = form.x[i]
-                while fabs(step) < FARTHEST_LOOK * max(fabs(form.x[i]), 1):
-                    point[i] = form.x[i] + step
-                    if form.oracle.lower:
-                        point[i] = min(max(point[i], form.oracle.lower[i]), form.oracle.upper[i])
-                    if point[i] == last or not (
-                            form.oracle.value(point, &value) and value <= lowest + small):
-                        break
-                    if value < lowest - small:
-                        lowest, kept = value, point[i]
-                    last, step = point[i], step * FARTHER
-                if kept != form.x[i]:
-                    break
-            point[i] = kept
-        return lowest < form.f

@@ -1,7 +1,9 @@
 """The problem as a form sees it: in other units, extended beyond a wall, or without f."""
 
+import numpy as np
+
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs, sqrt
 
 from nscy._linalg.compiled cimport to_array
 from nscy._linalg.kernels cimport all_finite, copy, zero
@@ -9,20 +11,21 @@ from nscy._linalg.kernels cimport all_finite, copy, zero
 
 @cython.final
 cdef class Lens(Oracle):
-    """`units` is None or an array of powers of two, so that no change of units rounds."""
+    """`units` is None or an array of powers of two."""
 
     def __init__(self, Gateway gateway, units, Edge edge, bint hides_objective):
         cdef Py_ssize_t n = gateway.n
         self.gateway, self.n, self.edge, self.unit_array = gateway, n, edge, units
         self.hides_objective, self.differenced = hides_objective, gateway.differenced
+        self.estimated = gateway.estimated
         self.lower, self.upper = gateway.lower, gateway.upper
         self.constraint_count = gateway.constraint_count
         self.constraint_values = gateway.constraint_values
         self.constraint_allowances = gateway.constraint_allowances
         self.constraint_jacobian = gateway.constraint_jacobian
         self._finish(True)
+        self._memory = Workspace()
         if units is not None:
-            self._memory = Workspace()
             self.units, self._point = self._memory.copy_of(units, n), self._memory.doubles(n)
             if self.lower:
                 self.lower = self._memory.copy_of(to_array(n, self.lower) / units, n)
@@ -36,6 +39,8 @@ cdef class Lens(Oracle):
             self.to_user(z, self._point)
             x = self._point
         finite = self.gateway.evaluate(x, f, g) if self.edge is None else self.edge.evaluate(x, f, g)
+        if not finite:
+            self._note_outside(z)
         if finite and self.units:
             self.to_user(g, g)
             for k in range(self.constraint_count):
@@ -46,16 +51,33 @@ cdef class Lens(Oracle):
             zero(n, g)
         return self._finish(finite)
 
-    cdef int value(self, const double* z, double* f) except -1 nogil:
-        if self.units:
-            self.to_user(z, self._point)
-        return self._finish(self.gateway.value(self._point if self.units else z, f))
+    cdef int _note_outside(self, const double* z) except -1 nogil:
+        if self._from_best(z) < self.clearance():
+            if self._outside == NULL:
+                with gil:
+                    self._outside = self._memory.doubles(self.n)
+            copy(self.n, z, self._outside)
+        return 0
+
+    cdef double clearance(self) noexcept nogil:
+        return self._from_best(self._outside) if self._outside else INFINITY
+
+    cdef double _from_best(self, const double* z) noexcept nogil:
+        cdef const double* best = self.gateway.best.x
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            total += (z[i] - (best[i] / self.units[i] if self.units else best[i])) ** 2
+        return sqrt(total)
 
     cdef int _finish(self, int finite) noexcept nogil:
         self.nfev, self.njev = self.gateway.nfev, self.gateway.njev
         self.precision = self.gateway.precision
         self.noise = 0 if self.hides_objective else self.gateway.noise
         return finite
+
+    cdef object all_units(self):
+        return np.ones(self.n) if self.unit_array is None else self.unit_array
 
     cdef void to_user(self, const double* z, double* x) noexcept nogil:
         cdef Py_ssize_t i

@@ -27,7 +27,6 @@ cdef class Stage:
         accuracy.relative = tol if tol is not None else (
             LIMITED_ACCURACY if self.limited else DENSE_ACCURACY)
         self.lens, self.constraints = lens, self.user_constraints
-        self.gateway.domain.units = lens.units
         self.gateway.domain.anchor = NULL if lens.edge is None else lens.edge.anchor
         if lens.units and self.constraints is not None:
             self.constraints = self.constraints.in_units(lens.unit_array)
@@ -42,7 +41,9 @@ cdef class Stage:
             self._start_in_units()
         self.accuracy.begin(self.form.x, self.form.f)
         self.blind_spots.begin(self.form.x)
-        return self.form.start()
+        self.form.start()
+        self.accuracy.least_length = self.form.first_length
+        return 0
 
     cdef int _start_in_units(self) except -1 with gil:
         cdef Form first = self.form
@@ -50,13 +51,13 @@ cdef class Stage:
         cdef double* jacobian = self.gateway.constraint_jacobian
         if self._settings["hess_inv0"] is not None:  # it states the units
             return 0
-        slopes = to_array(n, first.g)
+        slopes = to_array(n, first.g)[None]
         if self.user_constraints is not None:
             rows = to_array(self.gateway.constraint_count * n, jacobian).reshape(-1, n)
-            slopes = joint_slopes(
-                to_array(n, first.x), np.vstack([slopes, self.user_constraints.matrix, rows]))
+            slopes = np.vstack([slopes, self.user_constraints.matrix, rows])
         units = units_at(to_array(n, first.x), slopes)
         if units is not None:
+            self.gateway.domain.set_sizes(units * np.abs(to_array(n, first.x) / units).mean())
             self._open(Lens(self.gateway, units, None, False), self._settings)
             self.form.f = first.f
             self.lens.to_form(first.x, self.form.x)
@@ -81,6 +82,7 @@ cdef class Stage:
             old.to_form(self.accuracy.steepest, self.accuracy.steepest)
             lens.to_user(self.accuracy.steepest, self.accuracy.steepest)
             self.blind_spots.begin(point.x)
+        self.accuracy.forget_noise()
         copy(n, point.x, self.form.x)
         copy(n, point.g, self.form.g)
         self.form.f = point.f
@@ -98,6 +100,7 @@ cdef class Stage:
             return 0
         form.f = f
         copy(self._n, form.scratch, form.g)
+        self.accuracy.forget_noise()
         form.relearn()
         return 1
 

@@ -1,8 +1,10 @@
-"""Guesses at the variables' units. Each is None if they are alike, and else powers of two."""
+"""Guesses at the variables' units. They are powers of two, so that no change of units rounds."""
 
 import numpy as np
 
 from libc.math cimport INFINITY, fabs
+
+from nscy._linalg.balance import natural_units
 
 cdef double UNLIKE = 1e3  # a metric learns a lesser ratio of units at little cost
 
@@ -17,41 +19,33 @@ cdef bint is_spread(Py_ssize_t n, const double* values, double ratio) noexcept n
     return most > ratio * least
 
 
-cdef object joint_slopes(x, gradients):
-    """The steepest slope along each axis, among functions that are scaled to vary alike."""
-    slopes = np.abs(gradients)
-    variations = slopes @ np.abs(x)
-    return (slopes[variations > 0] / variations[variations > 0, None]).max(axis=0, initial=0)
-
-
-cdef object units_at(x, g):
-    """As far as the sizes of x and of the gradient agree on them.
+cdef object units_at(x, gradients):
+    """As far as the sizes of x and of the slopes agree on them; None if they are alike.
 
     Either alone misleads: an entry of x may be near 0 or far out, and a slope small, by accident.
     """
-    sizes, slopes = np.abs(x), np.abs(g)
-    known = (sizes > 0) & (slopes > 0)
+    known = (x != 0) & gradients.any(axis=0)
     if not known.any():
         return None
-    by_size, by_slope = np.log2(sizes[known]), -np.log2(slopes[known])
+    by_size, by_slope = np.log2(np.abs(x[known])), np.log2(natural_units(gradients)[known])
     # A variable whose size and slope are as the others' sets the zero of both.
     effects = by_size - by_slope
     usual = np.argmin(np.abs(effects - np.median(effects)))
     by_size, by_slope = by_size - by_size[usual], by_slope - by_slope[usual]
     logs = np.zeros(len(x))
     logs[known] = np.median([by_size, by_slope, 0 * by_size], axis=0)
-    return _rounded(logs)
+    return _powers_of_two(logs) if np.ptp(logs) > np.log2(UNLIKE) else None
 
 
 cdef object units_from(sizes, current):
-    """From a size for each variable, in the `current` units, or 0 where none is known."""
+    """From a size for each variable, or 0 where none is known."""
     known = (sizes > 0) & np.isfinite(sizes)
-    logs = np.zeros(len(sizes))
+    logs = np.log2(current)
     if known.any():
+        logs += np.median(np.log2(sizes[known]) - logs[known])
         logs[known] = np.log2(sizes[known])
-        logs[known] -= np.median(logs[known])
-    return _rounded(logs if current is None else logs + np.log2(current), 10)
+    return _powers_of_two(logs)
 
 
-cdef object _rounded(logs, double unlike=UNLIKE):
-    return np.exp2(logs.round().clip(-300, 300)) if np.ptp(logs) > np.log2(unlike) else None
+cdef object _powers_of_two(logs):
+    return np.exp2(logs.round().clip(-300, 300))

@@ -77,7 +77,7 @@ cdef class QnBundle(Form):
 
     cdef int start(self) except -1 nogil:
         cdef double slope = norm(self.n, self.g)
-        self.first, self.first_length = True, norm(self.n, self.x) or 1
+        self.first, self.first_length = True, self.size_at_start()
         if self.f != 0 and slope != 0:
             self.first_length *= max(
                 min(FIRST_STEP * fabs(self.f) / slope / self.first_length, 1), SHORTEST_FIRST_STEP)
@@ -88,7 +88,7 @@ cdef class QnBundle(Form):
         return 0
 
     cdef int resume(self, double decrease) except -1 nogil:
-        self.first_length = self.accuracy.travelled(self.x) or norm(self.n, self.x) or 1
+        self.first_length = self.accuracy.travelled(self.x)
         self.begin()
         cdef double slope = self.model.steepness() or 1
         self.model.stretch(sqrt(min(decrease / slope or INFINITY, self.first_length)) / sqrt(slope))
@@ -115,7 +115,7 @@ cdef class QnBundle(Form):
 
     cdef double span(self) noexcept nogil:
         """The size of the region that the run has seen."""
-        return max(self.accuracy.travelled(self.x), self.first_length)
+        return self.accuracy.travelled(self.x) or self.first_length
 
     cdef int step(self) except -1 nogil:
         cdef double predicted, t = 1

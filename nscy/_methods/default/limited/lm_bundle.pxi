@@ -13,7 +13,7 @@ from nscy._linalg.compiled cimport to_array
 from nscy._linalg.kernels cimport combine, copy, dot, norm
 from nscy._methods.default.limited.long_loops cimport Box, clip, make_pair
 from nscy._solve.compiled cimport (
-    CHECK, CONVERGED, NULL_STEP, RECOVERY, RUNNING, SERIOUS, STALLED, Oracle)
+    CHECK, CONVERGED, NULL_STEP, RECOVERY, RUNNING, SERIOUS, STALLED, Oracle, least_fall)
 
 # Bundle steps.
 cdef double LIMITED_LOCALITY = 0.015  # least shift of a cut, as a share of its squared distance
@@ -71,7 +71,7 @@ cdef class LmBundle(Form):
         self._warm = self._first_metric is not None
 
     cdef int start(self) except -1 nogil:
-        self.first_length = norm(self.n, self.x) or 1
+        self.first_length = self.size_at_start()
         self.metric.reset(clip(self.first_length / (norm(self.n, self.g) or 1), 1e-280, 1e280))
         if self._warm:
             with gil:
@@ -80,7 +80,7 @@ cdef class LmBundle(Form):
 
     cdef int resume(self, double decrease) except -1 nogil:
         cdef double slope = norm(self.n, self.g) or 1
-        self.first_length = self.accuracy.travelled(self.x) or norm(self.n, self.x) or 1
+        self.first_length = self.accuracy.travelled(self.x)
         self.metric.reset(clip(
             min(decrease / slope or INFINITY, self.first_length) / slope, 1e-280, 1e280))
         return self.relearn()
@@ -100,7 +100,7 @@ cdef class LmBundle(Form):
 
     cdef void _follow_iterate(self) noexcept nogil:
         if self._decade >= PATIENT_DECADE:  # or a start at a minimum would ask for every digit
-            self.accuracy.least_fall = 1e-3 * fabs(self.f)
+            self.accuracy.least_fall = least_fall(self.f)
         elif not self.f < self.accuracy.first_value:
             self.accuracy.least_fall = 1e-9 * self._first_prediction
         self.accuracy.move_to(self.x, self.f, self.g, self._first_prediction)

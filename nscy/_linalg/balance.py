@@ -1,0 +1,16 @@
+"""Units in which a matrix of slopes is balanced."""
+
+import numpy as np
+
+from nscy._typing import Array
+
+
+def natural_units(matrix: Array) -> Array:
+    """Powers of two for the variables, in which the entries of each row are alike in size."""
+    present = matrix != 0
+    logs = np.log2(np.abs(matrix), out=np.zeros(matrix.shape), where=present)
+    in_row, in_column = present.sum(axis=1).clip(1), present.sum(axis=0).clip(1)
+    total, row_total, columns = logs.sum(axis=0), logs.sum(axis=1), np.zeros(matrix.shape[1])
+    for _ in range(8):
+        columns = (total - (row_total - present @ columns) / in_row @ present) / in_column
+    return np.exp2(-columns.round().clip(-200, 200))

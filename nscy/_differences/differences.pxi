@@ -50,6 +50,7 @@ cdef class Differences(Estimator):
         if self._surveys != self.stencil.domain.surveys:
             self._surveys, self._smooth.active = self.stencil.domain.surveys, False
             self._shortcuts.forget()
+            self.resolution = 0
         if self._smooth.active and self._smooth.gradient(x, f, g):
             return 0
         self.rule.arrive(x, f)
@@ -69,7 +70,7 @@ cdef class Differences(Estimator):
         return believed
 
     cdef bint refine(self, const double* x, double f) except -1:
-        return not (self._smooth.active or self._shortcuts.is_linear) and self._smooth.engage(
+        return not (self._smooth.active or self._shortcuts.has_planes) and self._smooth.engage(
             x, f, self._steps, self.rule.reach(), self.rule.noise, self.rule.accuracy_scale(f))
 
     cdef double _use_given_steps(self, const double* x) noexcept nogil:

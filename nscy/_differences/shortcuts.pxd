@@ -15,13 +15,12 @@ cdef struct Site:
 
 @cython.final
 cdef class Shortcuts:
-    cdef bint is_linear  # every Jacobian so far was the first one
+    cdef bint has_planes  # a Jacobian has held from far away, so the function has linear pieces
 
     cdef Source _source
     cdef Py_ssize_t _n
     cdef Py_ssize_t _count
     cdef Workspace _memory
-    cdef bint _has_planes
     cdef double _changed
     cdef Py_ssize_t _capacity
     cdef Py_ssize_t _stored

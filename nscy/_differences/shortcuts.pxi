@@ -38,7 +38,7 @@ cdef class Shortcuts:
         self._stairs = memory.doubles((n + 1) * m)
         self._points, self._heights = memory.doubles(self._batch * n), memory.doubles(n * m)
         self._spans, self._same = memory.indices(5 * n), memory.indices(n)
-        self._changed, self.is_linear = -1, True
+        self._changed = -1
 
     cdef void forget(self) noexcept nogil:
         self._stored = 0
@@ -49,7 +49,6 @@ cdef class Shortcuts:
             return 0
         if self._recall(site, out):
             return 1
-        self.is_linear = False
         if self._changed < 0 or not self._is_sharp(site, self._latest) or (
                 changed * (1 + log2(self._n / changed) / 2) + 2 > WORTH_TRYING * self._n):
             return 0
@@ -81,7 +80,7 @@ cdef class Shortcuts:
         cdef double* way = self._work
         cdef double* shift = self._work + n
         cdef double far, near, miss
-        cdef bint proven = self._has_planes
+        cdef bint proven = self.has_planes
         for k in range(m):
             self._matches[k] = -1
         for j in range(self._stored):
@@ -105,7 +104,7 @@ cdef class Shortcuts:
                 break
         if missing or not proven:
             return False
-        self._has_planes, self._clock = True, self._clock + 1
+        self.has_planes, self._clock = True, self._clock + 1
         for k in range(m):
             self._latest = self._matches[k]
             self._last_used[self._latest] = self._clock
@@ -201,7 +200,6 @@ cdef class Shortcuts:
         cdef double step
         if self._stored and self._steps_between(
                 old, site.base, self._bases + old * n, self._work) > FAR:
-            self.is_linear = False
             for i in range(n):
                 step = fabs(site.targets[i] - site.base[i]) or INFINITY
                 for k in range(m):

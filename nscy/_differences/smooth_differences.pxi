@@ -11,6 +11,7 @@ from nscy._linalg.kernels cimport dot
 
 cdef double LONGER = 300  # than forward steps, at first
 cdef double LONGEST = 1e-3  # of a variable's size
+cdef double MOST_WIDENING = 900  # of those, until the curvature shows
 cdef double MISFIT = 1e4  # a second difference this far off its aim is taken again
 
 
@@ -34,11 +35,11 @@ cdef class SmoothDifferences:
             self._longest[i] = LONGEST * sizes[i]
             self._steps[i] = min(LONGER * fabs(steps[i]), self._longest[i])
             self._stencil.ray[i] = self._steps[i] * self._stencil.draw()
-            if not self._has_room(i, x[i], 100 * self._stencil.ray[i]):
+            if not self._has_room(i, x[i], 3 * MOST_WIDENING * self._stencil.ray[i]):
                 self._stencil.ray[i] = 0
         near = self._second_difference(x, f, t, &first)
-        if fabs(near) < 30 * noise:
-            t = 30
+        while fabs(near) < 30 * noise and t < MOST_WIDENING:
+            t *= 30
             near = self._second_difference(x, f, t, &first)
         if not fabs(near) > 30 * noise:
             return False

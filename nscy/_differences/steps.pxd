@@ -18,6 +18,8 @@ cdef class StepRule:
     cdef double _initial_progress
     cdef double _move  # the latest move, relative to the scales
     cdef double _change  # in f, that a step is meant to cause
+    cdef Py_ssize_t _kinked  # gradients for which the steps stay short
+    cdef bint _lengthened
     cdef bint _wild  # the point is far above the best, and says little of the next ones
     cdef double _previous_f
 

@@ -16,6 +16,13 @@ cdef double MEMORY = 0.9  # of a slope, from one gradient to the next
 cdef double SURPRISE = 30  # a ratio at which an estimate is made afresh
 cdef double QUIET = 1e-12  # relative noise below which a method's stopping test can be believed
 cdef double HARMLESS = 1e-7  # relative flaw of a cut below which that test can be believed too
+# While no kink shows, steps keep seven digits in the gradient, however small the progress. Under
+# constraints it does not vanish at the minimum, and its errors would hide the last of the slope.
+cdef double CALM_CHANGE = 1e7  # times the noise
+cdef double CALM_STEP = 1e-8  # at most, of a variable's size
+cdef double CALM_SHIFT = 10
+cdef double BENT = 1e-3  # a turn of a gradient by this share, within the shift, is a kink
+cdef Py_ssize_t KINK_MEMORY = 20  # gradients for which steps stay short after one
 cdef double TINY = 1e-300
 cdef double NO_SIZE = 1e-100  # an entry of x below this says nothing of its unit
 
@@ -59,7 +66,7 @@ cdef class StepRule:
         return 0
 
     cdef double fit(self, const double* x, double f) noexcept nogil:
-        cdef double precision = self._stencil.objective.precision, share, length, noise
+        cdef double precision = self._stencil.objective.precision, share, length, noise, calm
         cdef Py_ssize_t i
         cdef double lowest = min(f, self._best.f) if self._best.found else f
         self.noise = max(self._measured_noise, precision * self._size(x, lowest) / 2, TINY)
@@ -68,7 +75,7 @@ cdef class StepRule:
                              min(1e-8 * self.accuracy_scale(f), 1e7 * self.noise))
         noise = max(self.noise, precision * fabs(f) / 2)
         share = min(sqrt(noise / self._progress), 0.1)
-        self._change = share * self._progress
+        self._change, self._lengthened = share * self._progress, False
         # Noise may come from rounding x to fewer digits, and a shorter step would then be lost.
         precision = max(2 * precision,
                         min(10 * self._measured_noise / self._size_when_measured, 1e-6))
@@ -80,8 +87,12 @@ cdef class StepRule:
             length *= share
             if not isfinite(length):  # the values are near overflow
                 length = 1e-8 * self._scales[i]
+            if not self._kinked and self._slopes[i]:
+                calm = min(CALM_CHANGE * noise / self._slopes[i], CALM_STEP * self._scales[i])
+                self._lengthened |= calm > 3 * length
+                length = max(length, calm)
             self.steps[i] = max(length, precision * fabs(x[i]), TINY)
-        return min(SHIFT, 0.1 / share)
+        return CALM_SHIFT if self._lengthened else min(SHIFT, 0.1 / share)
 
     cdef bint learn(self, const double* x, double f, const double* g, double flaw) noexcept nogil:
         cdef double largest_change = 0, steepest = 0, remembered
@@ -93,6 +104,11 @@ cdef class StepRule:
                 return True
             largest_change = max(largest_change, fabs(g[i] * self.steps[i]))
             steepest = max(steepest, fabs(g[i]) * self._scales[i])
+        if fabs(flaw) > max(BENT * CALM_SHIFT * largest_change, 10 * SHIFT * sqrt(self._n) * self.noise):
+            self._kinked = KINK_MEMORY
+            if self._lengthened:
+                return False
+        self._kinked = max(self._kinked - 1, 0)
         for i in range(self._n):
             remembered = MEMORY * self._slopes[i]
             if steepest > 0:  # a steep region, once left, is forgotten at once
@@ -103,7 +119,8 @@ cdef class StepRule:
         self._previous_f = f
         if flaw > HARMLESS * self.accuracy_scale(f) / 10:
             self._suspects.add(x, f, g, flaw, self._best.x, self._best.f)
-        return largest_change <= SURPRISE * self._change
+        return largest_change <= SURPRISE * max(
+            self._change, self._lengthened * CALM_CHANGE * self.noise)
 
     cdef bint review(self, const double* x, double f) except -1:
         cdef double assumed = self.noise, scale = self.accuracy_scale(f)

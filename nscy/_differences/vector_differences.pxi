@@ -10,12 +10,10 @@ from nscy._linalg.compiled cimport Workspace
 from nscy._linalg.kernels cimport all_finite, copy
 from nscy._solve.compiled cimport Domain, VectorFunction, next_draw, third_difference
 
-cdef double SMOOTH_SHIFT = 10, KINKED_SHIFT = 100  # of the base from x, in steps
-cdef double BENT = 1e-3  # a turn of a gradient by this share, within the shift, is a kink
+cdef double KINKED_SHIFT = 100  # of the base from x, in steps
 cdef double IDLE_ROOM = 4  # last moves by which a value must clear its limits to need no Jacobian
 cdef double VISIBLE = 1e3  # roundings that a first step must change some value by
 cdef double[4] NOISE_NODES = [1.0, 2.13, 2.94, 4.21]  # uneven, so that roundings do not line up
-cdef Py_ssize_t KINK_MEMORY = 20  # Jacobians for which steps stay short after a kink
 
 
 @cython.final
@@ -99,7 +97,7 @@ cdef class DifferencedFunction(VectorFunction):
 
     cdef bint refine(self) noexcept:
         cdef bint before = self._precise
-        self._precise = not (self._shortcuts.is_linear or self._kinked)
+        self._precise = not (self._shortcuts.has_planes or self._kinked)
         return self._precise and not before
 
     cdef bint _is_idle(self, const double* x, const double* values) noexcept:
@@ -131,7 +129,7 @@ cdef class DifferencedFunction(VectorFunction):
         cdef double* steps = self._rule.steps
         cdef double shift = self._rule.fit(self._site.x, self._kinked, 2), size
         cdef Py_ssize_t i
-        shift = min(shift, KINKED_SHIFT if self._kinked else SMOOTH_SHIFT)
+        shift = min(shift, KINKED_SHIFT if self._kinked else CALM_SHIFT)
         for i in range(self.n):
             steps[i] *= next_draw(&self._state)
             size = fabs(next_draw(&self._state))

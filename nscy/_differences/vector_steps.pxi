@@ -45,7 +45,7 @@ cdef class VectorSteps:
         cdef double* variations = self.sizes + self._count
         cdef double size, typical = 0, move = 0
         for i in range(n):
-            size = max(fabs(self._start[i]), fabs(x[i]), fabs(self._previous[i]))
+            size = max(fabs(self._start[i]), fabs(x[i]))
             typical = max(typical, size)
             self._slopes[i] *= MEMORY
         for k in range(self._count):
@@ -55,10 +55,10 @@ cdef class VectorSteps:
                     self._slopes[i] = max(self._slopes[i], fabs(jacobian[k * n + i]) / size)
         for i in range(n):
             move = max(move, fabs(x[i] - self._previous[i]))
-        if move > 0:
+        if move > 0 and typical > NO_SIZE:
             move = 0
             for i in range(n):
-                size = max(fabs(self._start[i]), fabs(x[i]), fabs(self._previous[i]))
+                size = max(fabs(self._start[i]), fabs(x[i]))
                 self.reach[i] = max(size, min(WEAK / max(self._slopes[i], TINY),
                                               self._known_sizes[i] if self._known_sizes else typical))
                 move = max(move, fabs(x[i] - self._previous[i]) / self.reach[i])

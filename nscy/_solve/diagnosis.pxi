@@ -132,7 +132,9 @@ cdef class Diagnosis:
         cdef Incumbent best = self._gateway.best
         cdef double fall = best.first_value - best.f
         cdef double matters = 1e-9 * max(fabs(best.f), scale_of(best.f, fall))
-        cdef double rounding = DBL_EPSILON * max(fall, absolute_dot(best.n, best.g, best.x))
+        cdef double rounding = DBL_EPSILON * absolute_dot(best.n, best.g, best.x)
+        if fabs(best.f) < 100 * noise:  # f has come down to the rounding of the terms it began with
+            rounding = max(rounding, 100 * DBL_EPSILON * fall)
         if noise > max(matters, 100 * rounding, 1e-290):  # a constant f has no noise
             halt(NOISE_LIMIT, "noise", noise, matters)
         return 0

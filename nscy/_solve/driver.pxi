@@ -8,6 +8,7 @@ from nscy._linalg.kernels cimport all_finite, copy, norm
 # With a Python objective and fewer variables than this, a step is shorter than the wait for
 # the GIL would be after giving it up.
 cdef Py_ssize_t RELEASE_GIL_FROM = 500
+cdef double CHECK_WEIGHT = 0.2  # among steps without decrease: a check is expected to gain nothing
 
 
 cdef class Driver:
@@ -166,7 +167,8 @@ cdef class Driver:
     cdef int _iterate(self) except -1 nogil:
         cdef int status = RUNNING
         cdef double before, lowest = INFINITY
-        cdef Py_ssize_t idle = 0, suspicious = self.nit + 2 * patience(self.method.n)
+        cdef double idle = 0
+        cdef Py_ssize_t suspicious = self.nit + 2 * patience(self.method.n)
         self.method.start()
         self._started = True
         while status == RUNNING:
@@ -186,11 +188,11 @@ cdef class Driver:
                 self._check_jacobians()
             if status == RUNNING:
                 self._gateway.budget.check_clock()
-                idle += self.method.step_kind != CHECK  # a check is expected to gain nothing
+                idle += CHECK_WEIGHT if self.method.step_kind == CHECK else 1
                 if self.method.f < lowest - 3 * self._gateway.noise:
                     lowest, idle = self.method.f, 0
                 if idle > self._patience():
-                    status, idle = self.method.lose_patience(idle), 0
+                    status, idle = self.method.lose_patience(<Py_ssize_t>idle), 0
         return status
 
     cdef int _check_jacobians(self) except -1 with gil:

@@ -121,8 +121,8 @@ cdef class Gateway(Oracle):
     cdef bint _is_over_cliff(self, const double* x, double f, const double* g) noexcept nogil:
         """Whether f has jumped, as it does to the constant with which people mark "not here"."""
         cdef double rise = f - self.best.f, explained = 0
-        cdef double size = max(
-            fabs(self.best.f), scale_of(self.best.f, fabs(self.best.first_value - self.best.f)))
+        cdef double fall = fabs(self.best.first_value - self.best.f)
+        cdef double size = max(fabs(self.best.f), scale_of(self.best.f, fall), LEAST_CLIFF * fall)
         cdef Py_ssize_t i
         # While no point is feasible, the answer may lie far above the best value.
         if not (self.domain.has_cliffs and self.best.found and rise > max(

@@ -37,6 +37,8 @@ cdef class Accuracy:
     cdef void forget_noise(self) noexcept nogil
     # Whether rounding, as the gradient tells it, exceeds f and all that it has fallen.
     cdef bint is_blind(self) noexcept nogil
+    # What an estimated gap is held against: the tolerance, unless that is loose or mostly noise.
+    cdef double yardstick(self) noexcept nogil
     cdef double travelled(self, const double* x) noexcept nogil
     # How far along axis i the fall so far would be undone, at the steepest slope seen; 0 if none.
     cdef double reach(self, Py_ssize_t i) noexcept nogil

@@ -1,7 +1,7 @@
 """What counts as a small change in f, in units taken from the run itself."""
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from nscy._linalg.kernels cimport absolute_dot, copy, norm, squared_distance
 from nscy._solve.compiled cimport least_fall, scale_of
@@ -14,6 +14,7 @@ cdef double FLOOR = 1e-24  # of a first step's effect: the rounding where f and 
 cdef double EXCUSABLE = 30, EXCUSABLE_WITH_DIFFERENCES = 1000
 cdef double EXCUSABLE_ROUNDINGS = 100
 cdef double USUAL_ACCURACY = 1e-9  # asking for more does not make noise any less
+cdef double BLIND = 1e-6  # of f or its fall: with more rounding, differences show nothing
 cdef double LEAST_FALL = 1e8  # tolerances; lets a start near the answer look beyond its own moves
 
 
@@ -31,7 +32,7 @@ cdef class Accuracy:
 
     cdef void move_to(self, const double* x, double f, const double* g,
                       double reach) noexcept nogil:
-        reach = min(reach, max(fabs(self.first_value), fabs(f), self._variation) or reach)
+        reach = min(reach, max(fabs(self.first_value), fabs(f)) or self._variation or reach)
         self._x_digits = FLOOR * reach + self._oracle.precision * absolute_dot(self._n, g, x)
         self.refresh(f)
 
@@ -61,7 +62,7 @@ cdef class Accuracy:
         for i in range(self._n):
             steepest[i] = max(steepest[i], fabs(g[i]))
         if self._variation == 0 and change != 0:
-            self._variation = fabs(change)
+            self._variation = min(fabs(change), fabs(self.first_value) / IDLE_FALL or INFINITY)
             self.refresh(self._f)
 
     cdef bint excuse(self, double decrease, double largest_change) noexcept nogil:
@@ -77,7 +78,15 @@ cdef class Accuracy:
         self.refresh(self._f)
 
     cdef bint is_blind(self) noexcept nogil:
-        return not self._last_digits <= max(1.0, fabs(self._f), self.first_value - self._f)
+        cdef double size = max(fabs(self._f), self.first_value - self._f)
+        if self._oracle.differenced:  # the gradient, and with it the rounding, may be far off
+            return not self.rounding <= max(BLIND, self.relative) * (
+                max(size, self._variation)) + 1e-290
+        return not self._last_digits <= max(1.0, size)
+
+    cdef double yardstick(self) noexcept nogil:
+        return max(min(self.relative, USUAL_ACCURACY) * self.scale + self._last_digits,
+                   self.tolerance / 300)
 
     cdef double travelled(self, const double* x) noexcept nogil:
         return max(sqrt(squared_distance(self._n, x, self.first_x)), self.least_length)

@@ -55,6 +55,7 @@ cdef class DefaultMethod(Method):
 
     def __init__(self, str form, Gateway gateway, dict settings):
         self.oracle, self.n, self.audits = gateway, gateway.n, True
+        self.measure_name = ""
         gateway.domain.has_cliffs = True
         limited = starts_limited(gateway, settings) if form == "auto" else form == "lm-bundle"
         self._may_turn_dense = form == "auto" and dense_bytes(self.n) <= settings["memory_limit"]
@@ -85,8 +86,7 @@ cdef class DefaultMethod(Method):
         if self._stage.limited and self._may_turn_dense and self._should_turn_dense(status):
             if self._turn_dense():
                 return RUNNING
-        if status == RUNNING and self._audit.state == RESTORING and (
-                self._stage.gateway.best.violation == 0):
+        if status == RUNNING and self._audit.interrupts():
             status = STALLED
         return status if status == RUNNING else self._submit(status)
 

@@ -22,8 +22,10 @@ cdef class Form(Method):
         self.trial.point.x = self.memory.doubles(self.n)
 
     cdef double size_at_start(self) noexcept nogil:
-        cdef double slope = norm(self.n, self.g), size = norm(self.n, self.x) or 1
-        return max(size, min(NEGLIGIBLE_START * fabs(self.f) / slope, 1e200)) if slope else size
+        cdef double slope = norm(self.n, self.g), size = norm(self.n, self.x)
+        cdef double way = min(fabs(self.f) / slope, 1e200) if slope else 0  # to f = 0
+        size = size or min(way / NEGLIGIBLE_START or 1, 1)
+        return max(size, NEGLIGIBLE_START * way)
 
     cdef int resume(self, double decrease) except -1 nogil:
         return self.start()

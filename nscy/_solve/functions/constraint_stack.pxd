@@ -14,10 +14,12 @@ cdef class ConstraintStack:
     cdef double* values
     cdef double* jacobian
     cdef double* allowances  # by how much each value may pass a limit and count as feasible
+    cdef double* floors  # a value this near a limit may be on it, whatever its terms are
     cdef double* first_sizes  # of each value's terms and of its distance from a limit
 
     cdef Workspace _memory
     cdef double _tolerance
+    cdef double _largest_entry
     cdef double* _noise
 
     # Each returns whether all that it computed is finite. The second follows the first.

@@ -4,10 +4,11 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
-from nscy._linalg.kernels cimport absolute_dot, zero
+from nscy._linalg.kernels cimport absolute_dot, largest, zero
 
 # Of a value's terms: no x may do better, so a constraint in large units is met by this much.
 cdef double UNAVOIDABLE = 8 * DBL_EPSILON
+cdef double RESIDUE = 1e-12  # of what a value varies by: what steps leave where its terms vanish
 
 
 @cython.final
@@ -20,6 +21,7 @@ cdef class ConstraintStack:
         self.lower, self.upper = memory.copy_of(lower, count), memory.copy_of(upper, count)
         self.values, self.allowances = memory.doubles(count), memory.doubles(count)
         self.first_sizes, self._noise = memory.doubles(count), memory.doubles(count)
+        self.floors = memory.doubles(count)
         self.jacobian = memory.doubles(count * self.n)
 
     cdef int measure(self, const double* x) except -1 with gil:
@@ -33,8 +35,10 @@ cdef class ConstraintStack:
 
     cdef int linearize(self, const double* x) except -1 with gil:
         cdef VectorFunction function
-        cdef Py_ssize_t k, first = 0, n = self.n
+        cdef Py_ssize_t i, k, first = 0, n = self.n
         cdef double terms, off
+        cdef const double* sizes = (<VectorFunction>self.functions[0]).domain.sizes
+        self._largest_entry = max(self._largest_entry, largest(n, x))
         zero(self.count, self._noise)
         for function in self.functions:
             if not function.jacobian(x, self.values + first, self.jacobian + first * n):
@@ -46,9 +50,15 @@ cdef class ConstraintStack:
             off = min(fabs(self.values[k] - self.lower[k]), fabs(self.values[k] - self.upper[k]))
             if not self.first_sizes[k]:
                 self.first_sizes[k] = max(terms, off if off < INFINITY else 0)
+            self.floors[k] = 0
+            for i in range(n):
+                self.floors[k] += fabs(self.jacobian[k * n + i]) * (
+                    sizes[i] if sizes else self._largest_entry)
+            self.floors[k] = min(
+                RESIDUE * max(self.floors[k], self.first_sizes[k]), self._tolerance)
             # A constraint in units far below 1 would otherwise hold everywhere.
-            self.allowances[k] = max(UNAVOIDABLE * terms, min(self._tolerance, 10 * max(
-                self._tolerance * max(terms, self.first_sizes[k]), self._noise[k])))
+            self.allowances[k] = max(UNAVOIDABLE * terms, min(self._tolerance, max(
+                10 * self._tolerance * terms, 10 * self._noise[k], self.floors[k])))
         return 1
 
     cdef double violation(self) noexcept nogil:

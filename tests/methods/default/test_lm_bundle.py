@@ -161,12 +161,12 @@ def test_extreme_units_are_solved_or_admitted(unit, start):
     assert result.success or not 1e-100 < unit < 1e100
 
 
-def test_a_wall_that_stops_the_descent_is_not_a_minimum():
+def test_a_wall_that_stops_the_descent_is_followed_to_the_minimum():
     def walled(x):
         return (np.abs(x).sum(), np.sign(x)) if x.sum() > 10 else (np.nan, x)
 
     result = solve(walled, np.arange(1.0, 21.0))
-    assert result.status in (Status.STALLED, Status.NOT_FINITE)
+    assert result.success and result.fun == pytest.approx(10, rel=1e-6)
 
 
 def test_the_metric_comes_back_as_an_operator_and_speeds_a_second_solve():

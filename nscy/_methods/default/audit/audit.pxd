@@ -27,15 +27,20 @@ cdef class Audit:
     cdef object _rng
     cdef Py_ssize_t _restorations
     cdef double _least_violation
+    cdef Py_ssize_t _resumptions
+    cdef Py_ssize_t _next_gradient_check
     # Since the last real gain.
     cdef double _mark
     cdef int _tried  # a bit for each state
     cdef Py_ssize_t _restarts
+    cdef bint _confirmed  # the last of those was to test the claim
     cdef bint _blurred  # the differences were too poor for a form's test to be believed
     cdef tuple _claim  # the measure of a convergence that nothing has refuted
 
     # Takes a form's proposal. Returns RUNNING after resuming the solve, or `method.stop(...)`.
     cdef int hear(self, Method method, int proposal) except -1 with gil
+    # Whether a form that would go on should be heard all the same.
+    cdef bint interrupts(self) noexcept nogil
 
     cdef bint _restore(self) except -1
     cdef bint _note_gain(self) except -1

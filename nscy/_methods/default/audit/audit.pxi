@@ -13,17 +13,15 @@ from libc.math cimport INFINITY, NAN, fabs
 
 from nscy._linalg.compiled cimport Workspace, to_array
 from nscy._linalg.kernels cimport copy, norm
-from nscy._solve.compiled cimport CONVERGED, NOT_FINITE, RUNNING, STALLED, is_far
+from nscy._solve.compiled cimport CONVERGED, NOT_FINITE, RUNNING, STALLED, is_far, patience
 
-# In tolerances:
-cdef double DOUBTFUL = 1e6  # an estimated gap that a form's own challenges do not overrule
-cdef double REAL_GAIN = 30  # after this much, every check is made again
+cdef double DOUBTFUL = 1e6  # yardsticks: an estimated gap that a form's own challenges do not overrule
+cdef double REAL_GAIN = 30  # tolerances; after this much, every check is made again
 
 cdef Py_ssize_t MOST_RESTARTS = 2  # without a gain
 cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new metric predicts
 cdef double MISSCALED = 1e4  # a ratio of the variables' reaches that a metric may have missed
 cdef double SMOOTH_END = 1e-3  # a gradient that has shrunk by this belongs to a smooth minimum
-cdef double HEMMED = 1e-3  # of the way come: a point outside the domain this near may have held x
 cdef double ABYSS = 1e-4  # of the scale of f: a larger fall at the very edge has no known end
 cdef Py_ssize_t MOST_SURVEYED = 300  # variables; each costs about five calls
 cdef Py_ssize_t MOST_EDGE_VARIABLES = 200  # each normal of an edge costs about 25 n calls
@@ -37,6 +35,7 @@ cdef class Audit:
         self._stage, self._gateway, self._best = stage, stage.gateway, stage.gateway.best
         self._n, self._gtol, self._rng = stage.gateway.n, settings.get("gtol"), settings["rng"]
         self._mark = self._least_violation = INFINITY
+        self._next_gradient_check = 2
 
     cdef int hear(self, Method method, int proposal) except -1 with gil:
         cdef Form form = self._stage.form
@@ -56,23 +55,33 @@ cdef class Audit:
 
         self._note_gain()
         if self._is_about_the_best():
-            gap = form.gap() / form.accuracy.tolerance if form.accuracy.tolerance else (
-                INFINITY if form.gap() else 0)
+            gap = form.gap()
+            gap = gap / form.accuracy.yardstick() if gap else 0
             if proposal == CONVERGED:
                 self._claim = <bytes>form.measure_name, form.measure, form.threshold
                 self._stage.release()
+                if self._claim[0] == b"gradient":  # the user's own test
+                    gap = 0
             elif gap <= PROVEN and self._claim is None:
-                self._claim = b"estimated gap", form.gap(), PROVEN * form.accuracy.tolerance
-        if DEBUG: print("HEAR", self._gateway.nfev, "state", self.state, "prop", proposal, form.measure_name, form.measure, "f", form.f, self._best.f, "gap %.1e tol %.1e" % (gap, form.accuracy.tolerance), self._claim, self._stage.lens.unit_array)
-        if self._extend(gap <= PROVEN) or self._refine():
+                self._claim = b"estimated gap", form.gap(), PROVEN * form.accuracy.yardstick()
+        if DEBUG: print("HEAR", self._gateway.nfev, "state", self.state, "prop", proposal, form.measure_name, form.measure, "ceil", self._gateway.domain.ceiling, "f", form.f, self._best.f, "gap %.1e tol %.1e" % (gap, form.accuracy.tolerance), self._claim, self._stage.lens.unit_array)
+        if self._extend(gap <= PROVEN) or self._doubts_units(gap) and self._rescale():
             return RUNNING
-        if self._doubts_units(gap) and self._rescale():
+        if self._refine():
             return RUNNING
-        if self._wants_second_opinion(gap) and self._restart():
-            return RUNNING
-        if self._nudge():
+        if self._nudge() or self._wants_second_opinion(gap) and self._restart():
             return RUNNING
         return self._verdict(method)
+
+    cdef bint interrupts(self) noexcept nogil:
+        if self.state == RESTORING:
+            return self._best.violation == 0
+        # A form that cannot see a wall may creep along it for good.
+        if self._stage.lens.rejections < patience(self._n) or self._n > MOST_EDGE_VARIABLES:
+            return False
+        cdef bint hemmed = self._stage.is_hemmed()
+        self._stage.lens.rejections = 1
+        return hemmed
 
     cdef bint _restore(self) except -1:
         """Before "infeasible": seek a feasible point alone, from here and from farther off."""
@@ -104,6 +113,7 @@ cdef class Audit:
         if not self._mark - self._best.f > REAL_GAIN * self._stage.accuracy.tolerance:
             return False
         self._mark, self._tried, self._restarts, self._claim = self._best.f, 0, 0, None
+        self._confirmed = False
         self._stage.release()
         return True
 
@@ -122,9 +132,8 @@ cdef class Audit:
         cdef Workspace memory
         cdef Edge edge
         cdef const double* start
-        cdef double size = stage.accuracy.travelled(stage.form.x)
         if proven or self._tried & 1 << EXTENDED or gateway.fell_to_minus_infinity or (
-                stage.lens.edge is None and not stage.lens.clearance() < HEMMED * size):
+                stage.lens.edge is None and not stage.is_hemmed()):
             return False
         if self._n > MOST_EDGE_VARIABLES:
             self._claim = None if stage.form.left_domain else self._claim
@@ -132,7 +141,7 @@ cdef class Audit:
         self._tried |= 1 << EXTENDED
         memory, edge, units = Workspace(), Edge(gateway), stage.lens.all_units()
         start = memory.copy_of(to_array(self._n, stage.accuracy.first_x) * units, self._n)
-        if not edge.settle(start, size * units, stage.user_constraints):
+        if not edge.settle(start, stage.travelled() * units, stage.user_constraints):
             return False
         if stage.lens.edge is None:  # what the form took for convergence may have been the wall
             self._claim = None
@@ -142,31 +151,33 @@ cdef class Audit:
     cdef bint _refine(self) except -1:
         """The errors of forward differences can cancel the slope of a flat valley."""
         cdef Gateway gateway = self._gateway
-        cdef bint changed = gateway.constraint_count and gateway.constraints.refine()
+        cdef bint changed = False, rows_changed
         if self._tried & 1 << REFINED:
             return False
         self._tried |= 1 << REFINED
+        rows_changed = gateway.constraint_count and gateway.constraints.refine()
         if gateway.differenced and not gateway.differences.exact:
             self._blurred = not gateway.differences.review(self._best.x, self._best.f)
-            changed |= gateway.differences.refine(self._best.x, self._best.f)
-        if not (changed and self._claim is not None and self._stage.relearn()):
+            changed = gateway.differences.refine(self._best.x, self._best.f)
+        if not ((changed or rows_changed) and self._is_about_the_best() and self._stage.relearn(
+                changed, rows_changed, 0 if self._claim is None else PROVEN)):
             return False
         self.state = REFINED
         return True
 
     cdef bint _wants_second_opinion(self, double gap) except -1:
-        """`gap` is in tolerances."""
+        """`gap` is in yardsticks."""
         cdef Form form = self._stage.form
         cdef Accuracy accuracy = self._stage.accuracy
         if self._claim is None or form.met_cusp:
             return self._restarts < MOST_RESTARTS
-        if self._restarts:
+        if self._confirmed:
             return False
         if self._blurred:
             return True
         if gap <= PROVEN:
             return False
-        return gap > DOUBTFUL * USUAL_ACCURACY / max(accuracy.relative, USUAL_ACCURACY) and (
+        return gap > DOUBTFUL and (
             form.holds_every_piece or is_spread(self._n, accuracy.steepest, MISSCALED)
             or accuracy.first_value - form.f > STEEP_FALL * max(1.0, fabs(form.f)))
 
@@ -174,6 +185,7 @@ cdef class Audit:
         """The second opinion is in the same units, and the third in those of the way come."""
         cdef Lens lens = self._stage.lens
         self._restarts += 1
+        self._confirmed = self._claim is not None
         units = lens.unit_array
         if self._restarts > 1:
             x, units = to_array(self._n, self._best.x), lens.all_units()
@@ -200,10 +212,12 @@ cdef class Audit:
             return False
         self._tried |= 1 << RESCALED
         current = stage.lens.all_units()
-        length = stage.accuracy.travelled(stage.form.x)
+        length = stage.travelled()
         sizes = current * [stage.accuracy.reach(i) for i in range(self._n)]
-        if self._n <= MOST_SURVEYED:
-            survey = Survey(self._gateway)
+        # Exact slopes will do where looks along the axes would leave the linear rows.
+        if self._n <= MOST_SURVEYED and (self._gateway.estimated or stage.user_constraints is None
+                                         or not len(stage.user_constraints.matrix)):
+            survey = Survey(self._gateway, stage.accuracy.rounding)
             sizes = survey.sizes(
                 np.where(sizes > 0, np.minimum(sizes, length * current), length * current),
                 stage.user_constraints)
@@ -211,9 +225,14 @@ cdef class Audit:
                     WORTHWHILE * stage.accuracy.tolerance):
                 x = survey.lowest_point
         units = units_from(sizes, length * current)
+        if DEBUG: print("SURVEY", self._gateway.nfev, sizes, length)
         change = units / (length * current)
         if x == self._best.x and change.max() <= UNLIKE * min(change.min(), 1):
             return False
+        self._tried, self._restarts, self._confirmed, self._claim = 1 << RESCALED, 0, False, None
+        stage.release()
+        if stage.lens.edge is None:  # wrong units can feign a cliff
+            self._gateway.domain.ceiling = INFINITY
         self._gateway.domain.set_sizes(units)
         stage.accuracy.least_length = 1
         return self._resume(RESCALED, x, units, stage.lens.edge)
@@ -255,6 +274,11 @@ cdef class Audit:
         cdef Accuracy accuracy = stage.accuracy
         if self._claim is not None and self._is_about_the_best():
             stage.keep()
+        self._resumptions += 1
+        if self._resumptions == self._next_gradient_check and not self._gateway.differenced:
+            self._next_gradient_check *= 2  # a wrong one would keep the audit busy for good
+            Diagnosis(self._gateway).check_gradient()
+        accuracy.refresh(self._best.f)
         if not stage.restart(x, units, edge, state == RESTORING,
                              max(SECOND_LOOK * accuracy.scale, DOUBTFUL * accuracy.rounding)):
             return False

@@ -5,29 +5,29 @@ run may end at a maximum or a saddle.
 """
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 from nscy._linalg.compiled cimport from_array, to_array
 from nscy._linalg.kernels cimport (
     axpy, combine, copy, dot, norm, rows_add_to, rows_dot, scale, squared_distance)
 from nscy._solve.compiled cimport next_draw
 
-cdef double EXPLORED = 1e-3  # of the longest step, or of x; rounding and differences move x by far less
+cdef double EXPLORED = 1e-2  # of the longest step, or of x; rounding and differences move x by far less
 cdef double NUDGE = 1e-2  # of the size of x; shows a fall of fourth order above rounding
-cdef double KINKED_RISE = 0.75  # of the slope at its end: 0.5 on a parabola, and 1 from a kink
-cdef double RESOLVED = 1e-2  # conjugate directions end once their residual has fallen by this
+cdef double KINKED = 0.1  # the rise from a kink is the slope at its end, to within this share
+cdef double RESOLVED = 3e-3  # conjugate directions end once their residual has fallen by this
 
 cdef enum:
     MOST_DIRECTIONS = 24  # beyond these, only variables that never moved count as unexplored
-    MOST_BASIS_NUMBERS = 100_000
-    MOST_NUDGES = 5
+    MOST_FOLLOWED = 4000  # variables; beyond this the directions would take too much memory
+    MOST_NUDGES = 12
 
 
 @cython.final
 cdef class BlindSpots:
     def __init__(self, Py_ssize_t n):
         self._n, self._memory = n, Workspace()
-        self._capacity = min(n, <Py_ssize_t>MOST_DIRECTIONS, MOST_BASIS_NUMBERS // n)
+        self._capacity = min(n, <Py_ssize_t>MOST_DIRECTIONS) if n <= MOST_FOLLOWED else 0
         if self._capacity:
             self._basis = self._memory.doubles(self._capacity * n)
             self._last = self._memory.doubles(n)
@@ -76,10 +76,12 @@ cdef class BlindSpots:
         cdef double multiplier, squares, first, length, rise, curvature
         cdef const double* normal = form.normal(0, &multiplier)
         cdef Point probe
+        if form.oracle.constraint_count and not self._overflowed:
+            self._rank = 0  # steps that restore feasibility say nothing of the curvature
         while normal and not (self._overflowed or self._rank == n):
             if multiplier:
                 copy(n, normal, free)
-                self._add(free, EXPLORED * norm(n, normal))
+                self._add(free, EXPLORED ** 2 * norm(n, normal))
             k += 1
             normal = form.normal(k, &multiplier)
         if self._rank == n:
@@ -98,7 +100,7 @@ cdef class BlindSpots:
             residual[i] = free[i] * next_draw(&self._state)
         self._project(residual, free)
         squares = first = self._project(residual, free) ** 2
-        if squares < EXPLORED ** 2:
+        if squares < EXPLORED ** 4:
             return False
         copy(n, residual, direction)
         for _ in range(MOST_NUDGES):
@@ -107,13 +109,19 @@ cdef class BlindSpots:
                 break
             form.accuracy.observe(probe.g, 0)
             rise = form.lagrangian(probe, True)
-            if rise < -WORTHWHILE * form.accuracy.tolerance:
+            if rise < -form.accuracy.tolerance:
                 return True
             self._project(probe.g, free)
             length = sqrt(squared_distance(n, probe.x, form.x) / dot(n, direction, direction))
             curvature = dot(n, probe.g, direction)
-            if not 0 < rise < KINKED_RISE * length * curvature:
+            if DEBUG: print("NUDGE", rise, length * curvature, to_array(n, probe.g), to_array(n, probe.x))
+            if not norm(n, probe.g) > 0 or fabs(rise - length * curvature) < KINKED * rise:
                 break
+            if curvature <= 0:  # but too little to show, so turn against the gradient
+                combine(n, 1, direction, -norm(n, direction) / norm(n, probe.g), probe.g, direction)
+                copy(n, direction, residual)
+                squares = first = dot(n, residual, residual)
+                continue
             axpy(n, -squares / curvature, probe.g, residual)
             length, squares = squares, dot(n, residual, residual)
             if squares < RESOLVED ** 2 * first:

@@ -11,6 +11,7 @@ cdef class Lens(Oracle):
     cdef const double* units  # the form's variables are x / units
     cdef Edge edge  # None, or what extends f beyond its domain
     cdef bint hides_objective  # f is 0, so that only feasibility counts
+    cdef Py_ssize_t rejections  # points found outside the domain
     cdef double* _outside  # of the points outside the domain, about the nearest to the best one
     cdef Workspace _memory
     cdef double* _point

@@ -52,6 +52,7 @@ cdef class Lens(Oracle):
         return self._finish(finite)
 
     cdef int _note_outside(self, const double* z) except -1 nogil:
+        self.rejections += 1
         if self._from_best(z) < self.clearance():
             if self._outside == NULL:
                 with gil:

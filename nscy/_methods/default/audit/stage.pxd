@@ -30,8 +30,13 @@ cdef class Stage:
     # not finite there.
     cdef int restart(self, const double* x, units, Edge edge, bint hides_objective,
                      double decrease) except -1
-    # The same form, after the gradients have become more accurate.
-    cdef int relearn(self) except -1
+    # The same form, after the gradient or the Jacobian has become more accurate.
+    # Returns 0 instead if the change moves the estimated gap by no more than `allowed` yardsticks.
+    cdef int relearn(self, bint gradient, bint jacobian, double allowed) except -1
+    # The way from the start to the best point, in the form's units.
+    cdef double travelled(self) noexcept nogil
+    # Whether a point outside the domain lies so near the best one that it may have held x back.
+    cdef bint is_hemmed(self) noexcept nogil
     # Until `release`, reports are of the form as it is now.
     cdef int keep(self) except -1
     cdef void release(self) noexcept

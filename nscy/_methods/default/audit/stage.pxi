@@ -6,9 +6,10 @@ from scipy.sparse.linalg import LinearOperator
 cimport cython
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport copy
+from nscy._linalg.kernels cimport axpy, copy
 
 cdef double DENSE_ACCURACY = 1e-9, LIMITED_ACCURACY = 1e-6  # the defaults of `tol`
+cdef double HEMMED = 1e-3  # of the way come
 
 
 @cython.final
@@ -93,16 +94,35 @@ cdef class Stage:
             self.form.resume(decrease)
         return 1
 
-    cdef int relearn(self) except -1:
+    cdef int relearn(self, bint gradient, bint jacobian, double allowed) except -1:
         cdef Form form = self.form
-        cdef double f
-        if not self.lens.evaluate(form.x, &f, form.scratch):
+        cdef Py_ssize_t n = self._n
+        cdef Workspace memory = Workspace()
+        cdef double* g = memory.doubles(n)
+        cdef Point old = Point(form.x, memory.doubles(n), form.f)
+        cdef Point new = Point(form.x, memory.doubles(n), form.f)
+        if not self.lens.evaluate(form.x, &new.f, g):
             return 0
-        form.f = f
-        copy(self._n, form.scratch, form.g)
+        copy(n, form.g, old.g)
+        copy(n, g if gradient else form.g, new.g)
+        form.lagrangian(old, False)
+        form.lagrangian(new, jacobian)
+        axpy(n, -1, old.g, new.g)
+        if DEBUG: print("REFINE", gradient, jacobian, self.accuracy.gap(form.x, memory.copy_of(to_array(n, new.g), n), 0) / self.accuracy.yardstick())
+        if self.accuracy.gap(form.x, new.g, 0) <= allowed * self.accuracy.yardstick():
+            return 0
+        form.f = new.f
+        copy(n, g, form.g)
         self.accuracy.forget_noise()
         form.relearn()
         return 1
+
+    cdef double travelled(self) noexcept nogil:
+        self.lens.to_form(self.gateway.best.x, self.form.scratch)
+        return self.accuracy.travelled(self.form.scratch)
+
+    cdef bint is_hemmed(self) noexcept nogil:
+        return self.lens.rejections and self.lens.clearance() < HEMMED * self.travelled()
 
     cdef int keep(self) except -1:
         cdef Certificate plane = Certificate(self._n)

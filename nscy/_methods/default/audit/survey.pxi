@@ -32,7 +32,7 @@ cdef class Survey:
     cdef double* _values
     cdef double* _scales
 
-    def __init__(self, Gateway gateway):
+    def __init__(self, Gateway gateway, double rounding):
         cdef Py_ssize_t k, n = gateway.n, count = gateway.constraint_count
         cdef double fall = fabs(gateway.best.first_value - gateway.best.f), value
         self._gateway, self._memory, self.lowest = gateway, Workspace(), gateway.best.f
@@ -41,8 +41,9 @@ cdef class Survey:
         copy(n, gateway.best.x, self.lowest_point)
         # A fall of many orders of magnitude, or of next to none, says little about f here.
         value = fabs(self.lowest)
-        self._scale = value if fall > STEEP_FALL * value >= STEEP_FALL else max(
-            least_fall(value), min(fall, max(value, LEAST_SHARE * fall)))
+        self._scale = max(least_fall(value), min(fall, max(value, LEAST_SHARE * fall)))
+        if fall > STEEP_FALL * value and value > STEEP_FALL * rounding:
+            self._scale = value
         if gateway.best.violation:
             self._scale = 0
         if count:
@@ -53,6 +54,8 @@ cdef class Survey:
             self._scales[k] = max(gateway.constraints.first_sizes[k], min(
                 fabs(value - gateway.constraints.lower[k]),
                 fabs(value - gateway.constraints.upper[k])))
+            if self._scales[k] < gateway.constraints.floors[k]:
+                self._scales[k] = 0
 
     cdef object sizes(self, guesses, constraints):
         """0 for a variable that nothing responds to."""
@@ -76,6 +79,8 @@ cdef class Survey:
         for _ in range(MOST_LOOKS if width else 0):
             step = min(step, width)
             response = self._response(i, step)
+            if response == INFINITY and brief:  # on an edge, which says nothing of a size
+                break
             factor = pow(AIMED_RESPONSE / response, RESPONSE_POWER)
             if AIMED_RESPONSE / NEAR_ENOUGH < response < AIMED_RESPONSE * NEAR_ENOUGH:
                 return min(step * factor / AIMED_RESPONSE, width)
@@ -84,7 +89,7 @@ cdef class Survey:
             else:
                 far = step
             if brief == width or far < NEAR_ENOUGH * brief:
-                return min(far, width)
+                return min(far, width) if brief else 0
             if brief > LARGEST_SIZE * max(fabs(self._point[i]), 1):
                 break
             step *= min(max(factor, 1 / STRIDE ** 3), STRIDE)

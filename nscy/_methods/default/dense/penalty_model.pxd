@@ -5,6 +5,7 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef Py_ssize_t* _owners  # the side that each cut of `_kinks` came from
     cdef bint _degenerate  # opposed cuts took up the whole weight without need
     cdef double _curvature  # of the Lagrangian along the last trial, over the metric's
+    cdef Py_ssize_t _smooth_steps
     cdef double _ambition
     cdef double _length
     cdef double _least_weight

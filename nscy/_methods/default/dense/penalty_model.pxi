@@ -12,6 +12,10 @@ from nscy._solve.compiled cimport Oracle
 
 cdef double KINK = 0.1  # the misfit along a step from which a constraint gives cuts
 cdef double KINK_LOCALITY = 0.01
+# Steps beyond n for which cuts outlast the last kink. One from a smooth constraint is no kink,
+# and with a cut from the other side of an equality it would cancel any gradient.
+cdef Py_ssize_t KINK_LIFE = 10
+cdef double MOST_SHORTENING = 10
 cdef double AMBITION = 0.9  # most of the violation that the weight makes a step remove
 cdef double RAISE = 4
 # Of the weight, in one solve. It gets as many as it needs to keep the violation from growing.
@@ -270,7 +274,14 @@ cdef class PenaltyModel(PolyhedralModel):
         # calls for more weight, without end.
         self._ambition *= 2 if trial.serious and trial.t == 1 else 0.1
         self._ambition = min(max(self._ambition, 1e-3), AMBITION)
+        if trial.serious and self.is_feasible():  # what `insist` asked for has been had
+            self._least_weight = min(self._least_weight, self._most_weight / WEIGHT_RANGE ** 2)
+        self._smooth_steps += 1
+        if self._smooth_steps > KINK_LIFE + n:
+            self._kinks.clear()
         zero(n, turn)
+        with gil:
+            if DEBUG == "2": print("  t %.1e ser %d mis %.1e cm %.1e curv %.1e dec %.1e gain %.1e w %.1e used %.1e kinks %d excess %.1e |d| %.1e amb %.0e" % (trial.t, trial.serious, trial.misfit, self._misfits[self._count-1], self._curvature, self.decrease, trial.gain, self.frame.qp.totals[1], self.frame.qp.totals[1] - self.frame.qp.weights[self._slack], self._kinks.count, excess, norm(n, self.direction), self._ambition))
         for k in range(self._count):
             multiplier = self.multipliers[self.faces.first_soft + k]
             if multiplier != 0:
@@ -284,7 +295,7 @@ cdef class PenaltyModel(PolyhedralModel):
         for side in range(2 * self._count):
             if room == 0 or not self._is_kinked(side, trial):
                 continue
-            room -= 1
+            room, self._smooth_steps = room - 1, 0
             if trial.serious:  # the piece left behind; the new one is about to be linearized
                 row = self.faces.rows + (self.faces.first_soft + side // 2 - n) * n
                 combine(n, -1 if side % 2 else 1, row, 0, row, self._work)
@@ -302,6 +313,9 @@ cdef class PenaltyModel(PolyhedralModel):
         PolyhedralModel.learn(self, trial)
         self.frame.factor.whiten(turn, self._work)
         axpy(n, 1, self._work, self.q)
+        # The penalty has a curvature that the Lagrangian lacks, and that cut this step short.
+        if trial.t < 1 and dot(n, self.p, self.q) < dot(n, self.p, self.p):
+            axpy(n, min(1 / trial.t, MOST_SHORTENING), self.p, self.q)
         if trial.serious:
             self.relinearize()
 

@@ -170,9 +170,9 @@ cdef class QnBundle(Form):
     cdef void learn(self, const Trial* trial, double predicted) noexcept nogil:
         self.concavity = max(FORGETTING * self.concavity,
                              self.model.cuts.concavity(30 * self.accuracy.rounding))
+        self.accuracy.observe(trial.point.g, trial.point.f - self.f or trial.gain)
         self.model.learn(trial)
         self.f = self.model.iterate.f
-        self.accuracy.observe(trial.point.g, trial.gain)
         self.nulls = 0 if trial.serious else self.nulls + 1
         if trial.serious:
             self.follow_iterate()
@@ -262,12 +262,14 @@ cdef class QnBundle(Form):
 
     cdef int challenge(self) except -1 nogil:
         """A collapsed metric looks like convergence, so widen it and see whether f falls."""
+        cdef double before = 0
         if self.challenges == 0:
             self.calls_before_challenges = self.oracle.nfev
             self.model.frame.factor.keep()
         self.gain_since_challenge, self.step_kind = 0, CHECK
         self.least_decrease, self.idle_steps = INFINITY, 0
         for _ in range(WIDENINGS):
+            before = self.model.decrease
             self.model.stretch(CHALLENGE)
             self.challenges += 1
             if not self.solve():
@@ -276,6 +278,9 @@ cdef class QnBundle(Form):
                 return RUNNING
             if self.is_certain():
                 break
+        # A decrease that still follows the metric, unchecked by any cut, was merely out of sight.
+        if self.model.decrease > CHALLENGE * before and not self.is_certain():
+            return self.propose_stall()
         return self.propose_convergence()
 
     cdef int propose_convergence(self) except -1 nogil:

@@ -45,6 +45,7 @@ cdef class LmBundle(Form):
     cdef double _negligible
 
     cdef void _follow_iterate(self) noexcept nogil
+    cdef void _follow_value(self, double before) noexcept nogil
     cdef bint _bundle_step(self) except -1 nogil
     cdef bint _challenge(self) noexcept nogil
     cdef void _stretch(self, double factor) noexcept nogil

@@ -103,9 +103,17 @@ cdef class LmBundle(Form):
             self.accuracy.least_fall = least_fall(self.f)
         elif not self.f < self.accuracy.first_value:
             self.accuracy.least_fall = 1e-9 * self._first_prediction
-        self.accuracy.move_to(self.x, self.f, self.g, self._first_prediction)
+        self.accuracy.move_to(self.x, self.f, self.g, self.first_length * norm(self.n, self.g))
+
+    cdef void _follow_value(self, double before) noexcept nogil:
+        """The rounding takes two passes over x to find, and changes only with the size of f."""
+        if before - self.f > fabs(self.f):
+            self._follow_iterate()
+        else:
+            self.accuracy.refresh(self.f)
 
     cdef int step(self) except -1 nogil:
+        cdef double before = self.f
         self._steps += 1
         if self.slowed:
             if self._unpressed(self.g, self._point) == 0:
@@ -117,7 +125,7 @@ cdef class LmBundle(Form):
             return self._review(not self._bundle_step())
         self.step_kind = CHECK if self.checking else RECOVERY
         self.sweep.advance(self, self._enough(), self._point)
-        self.accuracy.refresh(self.f)
+        self._follow_value(before)
         return RUNNING if self.sweep.running else self._end_sweep()
 
     cdef bint _bundle_step(self) except -1 nogil:
@@ -204,7 +212,7 @@ cdef class LmBundle(Form):
             copy(self.n, self._point, self.x)
             copy(self.n, gradient, self.g)
             self.f = trial.point.f
-            self.accuracy.refresh(self.f)
+            self._follow_value(self.f - change)
             share = kept_share(curvature, foreseen, MOST_GROWTH)
             if share < 1:
                 combine(self.n, share, y, (share - 1) * trial.t, self._subproblem.force, y)
@@ -282,6 +290,7 @@ cdef class LmBundle(Form):
 
     cdef int _end_sweep(self) noexcept nogil:
         """Plan the next sweep, and hand back to the bundle."""
+        self._follow_iterate()
         cdef double gain = self.sweep.origin_value - self.f, rate = gain / self.sweep.calls
         cdef bint won = rate >= self._bundle_rate, gained = gain > self._enough()
         cdef int status = self._judge_sweep(gain)

@@ -49,13 +49,21 @@ cdef class Differences(Estimator):
             return self._quotients(x, f, self._use_given_steps(x), g)
         if self._surveys != self.stencil.domain.surveys:
             self._surveys, self._smooth.active = self.stencil.domain.surveys, False
-            self._shortcuts.forget()
             self.resolution = 0
         if self._smooth.active and self._smooth.gradient(x, f, g):
             return 0
         self.rule.arrive(x, f)
+        cdef double shift, noise
+        cdef Site site = Site(x, &f, x, &f, self.rule.first_targets, &noise)
         for _ in range(2):
-            self._quotients(x, f, self.rule.fit(x, f), g)
+            shift = self.rule.fit(x, f)
+            noise = max(self.rule.noise, self.stencil.objective.precision * fabs(f))
+            if self.rule.calibrated_here:
+                self.rule.calibrated_here = False
+                self._shortcuts.seed(&site, self.rule.first_slopes)
+            self._flaw = 0
+            if not self._shortcuts.is_still_linear(x, &f, &noise, g):
+                self._quotients(x, f, shift, g)
             if self.rule.learn(x, f, g, self._flaw):
                 break
         self.noise = self.rule.noise
@@ -70,7 +78,7 @@ cdef class Differences(Estimator):
         return believed
 
     cdef bint refine(self, const double* x, double f) except -1:
-        return not (self._smooth.active or self._shortcuts.has_planes) and self._smooth.engage(
+        return not self._smooth.active and self._smooth.engage(
             x, f, self._steps, self.rule.reach(), self.rule.noise, self.rule.accuracy_scale(f))
 
     cdef double _use_given_steps(self, const double* x) noexcept nogil:

@@ -15,12 +15,16 @@ cdef struct Site:
 
 @cython.final
 cdef class Shortcuts:
-    cdef bint has_planes  # a Jacobian has held from far away, so the function has linear pieces
-
     cdef Source _source
     cdef Py_ssize_t _n
     cdef Py_ssize_t _count
     cdef Workspace _memory
+    cdef bint _fresh
+    cdef Py_ssize_t _confirmations  # -1 once a second plane has been met
+    cdef bint _met_plane
+    cdef Py_ssize_t _revisits
+    cdef Py_ssize_t _slight
+    cdef Py_ssize_t _far_moves
     cdef double _changed
     cdef Py_ssize_t _capacity
     cdef Py_ssize_t _stored
@@ -45,8 +49,17 @@ cdef class Shortcuts:
     cdef int find(self, const Site* site, double* out) except -1 nogil
     # A Jacobian that was found column by column.
     cdef void learn(self, const Site* site, const double* jacobian) noexcept nogil
+    # The first one, whose base is x. The next `find`, at that x, need only confirm it.
+    cdef void seed(self, const Site* site, const double* jacobian) noexcept nogil
+    # Sets `out`, for no call at all, if the function has always been one plane and still is at x.
+    cdef bint is_still_linear(self, const double* x, const double* values, const double* noise,
+                              double* out) noexcept nogil
     cdef void forget(self) noexcept nogil
+    # Whether the function has shown itself to be made of linear pieces.
+    cdef bint has_planes(self) noexcept nogil
 
+    cdef bint _has_moved_far(self, const Site* site) noexcept nogil
+    cdef void _compare(self, const Site* site, const double* jacobian) noexcept nogil
     cdef bint _recall(self, const Site* site, double* out) noexcept nogil
     cdef int _amend(self, const Site* site, double* out) except -1 nogil
     cdef int _climb(self, const Site* site, Py_ssize_t count,

@@ -4,6 +4,10 @@ from nscy._solve.compiled cimport Incumbent, Stencil
 
 cdef class StepRule:
     cdef double* steps  # what `fit` leaves; the caller may change their signs
+    # After a calibration: where each entry of x was moved to, and the slope.
+    cdef bint calibrated_here
+    cdef double* first_targets
+    cdef double* first_slopes
     cdef double noise  # the error of a value that they are fitted to
     cdef double resolution  # after a review, the change in f that is too small to count
 

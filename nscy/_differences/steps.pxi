@@ -37,13 +37,14 @@ cdef class StepRule:
         self.steps, self._origin = memory.doubles(n), memory.doubles(n)
         self._scales, self._reach = memory.doubles(n), memory.doubles(n)
         self._previous_x, self._previous_g = memory.doubles(n), memory.doubles(n)
+        self.first_targets, self.first_slopes = memory.doubles(n), memory.doubles(n)
         self._slopes, self._suspects = memory.doubles(n), Suspects(n)
 
     cdef int arrive(self, const double* x, double f) except -1 nogil:
         cdef double progress, growth, level
         cdef Py_ssize_t i
-        self._move = 1
-        if self._calibrated <= self._stencil.domain.surveys:
+        self._move, self.calibrated_here = 1, self._calibrated <= self._stencil.domain.surveys
+        if self.calibrated_here:
             return self._calibrate(x, f)
         for i in range(self._n):
             self._scales[i] = max(self._scales[i], fabs(self._best.x[i] - self._origin[i]))
@@ -149,7 +150,8 @@ cdef class StepRule:
         cdef const double* sizes = self._stencil.domain.sizes
         cdef double first, change, longest, wanted = 0
         for i in range(n):
-            self._origin[i] = x[i]
+            self._origin[i] = self.first_targets[i] = x[i]
+            self.first_slopes[i] = 0
             self._scales[i] = self._reach[i] = max(fabs(x[i]), sizes[i]) if sizes else (
                 fabs(x[i]) if fabs(x[i]) > NO_SIZE else 1)
         self._measure_noise(x, f)
@@ -162,7 +164,9 @@ cdef class StepRule:
             self._stencil.along_axes(x, targets, values)
             for i in range(n):
                 if isfinite(values[i]):
-                    self._slopes[i] = fabs((values[i] - f) / (targets[i] - x[i]))
+                    self.first_targets[i] = targets[i]
+                    self.first_slopes[i] = (values[i] - f) / (targets[i] - x[i])
+                    self._slopes[i] = fabs(self.first_slopes[i])
             if not wanted:
                 self._progress = self._first_progress(f)
                 self._initial_progress = self._initial_progress or self._progress

@@ -6,7 +6,7 @@ As for the objective, differences are taken at a base point that is shifted off 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from nscy._linalg.compiled cimport Workspace
+from nscy._linalg.compiled cimport Workspace, to_array
 from nscy._linalg.kernels cimport all_finite, copy
 from nscy._solve.compiled cimport Domain, VectorFunction, next_draw, third_difference
 
@@ -76,7 +76,8 @@ cdef class DifferencedFunction(VectorFunction):
             return 1
         self._rule.arrive(x, values, self._last, self.precision)
         self._kinked = max(self._kinked - 1, 0)
-        if not (self._precise and not self._kinked and self._take_precisely(out)):
+        if not (self._shortcuts.is_still_linear(x, values, self._rule.noise, out)
+                or self._precise and not self._kinked and self._take_precisely(out)):
             self._take(out)
             if self._is_bent(out):
                 if not self._kinked:
@@ -97,7 +98,7 @@ cdef class DifferencedFunction(VectorFunction):
 
     cdef bint refine(self) noexcept:
         cdef bint before = self._precise
-        self._precise = not (self._shortcuts.has_planes or self._kinked)
+        self._precise = not (self._shortcuts.has_planes() or self._kinked)
         return self._precise and not before
 
     cdef bint _is_idle(self, const double* x, const double* values) noexcept:
@@ -198,10 +199,10 @@ cdef class DifferencedFunction(VectorFunction):
         cdef double* jacobian = self._last
         cdef Workspace memory = Workspace()
         cdef double* found = memory.doubles(m * n)
+        cdef double* ends = memory.copy_of(to_array(n, x), n)
         cdef double share = sqrt(self.precision)
         cdef bint pending = True, shows
         self._calibrated = self.domain.surveys + 1
-        self._shortcuts.forget()
         self._rule.begin(x, self.domain.sizes)
         copy(n, x, self._base)
         copy(m, values, self._base_values)
@@ -215,7 +216,7 @@ cdef class DifferencedFunction(VectorFunction):
                 shows = self._targets[i] == x[i]
                 for k in range(m):
                     if self._targets[i] != x[i] and fabs(found[k * n + i]) < INFINITY:
-                        jacobian[k * n + i] = found[k * n + i]
+                        jacobian[k * n + i], ends[i] = found[k * n + i], self._targets[i]
                         if fabs(found[k * n + i]) * self._rule.steps[i] > (
                                 VISIBLE * self.precision * fabs(values[k])):
                             shows = True
@@ -227,7 +228,13 @@ cdef class DifferencedFunction(VectorFunction):
                     self._rule.steps[i], pending = share * reach[i], True
                 else:
                     self._rule.steps[i] = 0
-        return self._measure_noise(x, values)
+        self._measure_noise(x, values)
+        self._rule.arrive(x, values, jacobian, self.precision)
+        copy(n, x, self._base)
+        copy(m, values, self._base_values)
+        copy(n, ends, self._targets)
+        self._shortcuts.seed(&self._site, jacobian)
+        return 0
 
     cdef int _measure_noise(self, const double* x, const double* values) except -1:
         """Third differences along a ray. Unlike a kink's, those of noise last as it shortens."""

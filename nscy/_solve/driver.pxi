@@ -168,13 +168,13 @@ cdef class Driver:
         cdef int status = RUNNING
         cdef double before, lowest = INFINITY
         cdef double idle = 0
-        cdef Py_ssize_t suspicious = self.nit + 2 * patience(self.method.n)
+        cdef Py_ssize_t resumptions, suspicious = self.nit + 2 * patience(self.method.n)
         self.method.start()
         self._started = True
         while status == RUNNING:
             if self.nit >= self._most_iterations:
                 return ITERATION_LIMIT
-            before = self.method.f
+            before, resumptions = self.method.f, self.method.resumptions
             status = self.method.step()
             if status != RUNNING and self.method.f == before:
                 break
@@ -191,6 +191,8 @@ cdef class Driver:
                 idle += CHECK_WEIGHT if self.method.step_kind == CHECK else 1
                 if self.method.f < lowest - 3 * self._gateway.noise:
                     lowest, idle = self.method.f, 0
+                if self.method.resumptions > resumptions:
+                    idle = 0
                 if idle > self._patience():
                     status, idle = self.method.lose_patience(<Py_ssize_t>idle), 0
         return status

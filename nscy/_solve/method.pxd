@@ -14,6 +14,7 @@ cdef class Method:
     cdef double f
     cdef StepKind step_kind
     cdef bint audits  # it tests its own stops by restarts, so the driver need not
+    cdef Py_ssize_t resumptions  # how often those have set it going again
     # Without constraints, and where the stopping test is about the gradient at the iterate: the
     # relative difference within which that iterate is returned in place of a lower point.
     cdef double tie

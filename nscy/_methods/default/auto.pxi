@@ -97,7 +97,7 @@ cdef class DefaultMethod(Method):
         self._show_best()  # the audit may free the form's arrays, or be cut short by a limit
         cdef int status = self._audit.hear(self, proposal)
         if status == RUNNING:
-            self.step_kind = RECOVERY
+            self.step_kind, self.resumptions = RECOVERY, self.resumptions + 1
         if status == RUNNING or self.tie:
             self._show_iterate()
         else:

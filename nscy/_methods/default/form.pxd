@@ -22,7 +22,6 @@ cdef class Form(Method):
     cdef Accuracy accuracy
     cdef Trial trial
     cdef double* scratch  # a vector that is free between steps
-    cdef bint holds_every_piece  # the bundle has room for a full certificate
     cdef double first_length  # of a step from the start
 
     # What the last search met.

@@ -21,8 +21,10 @@ cdef double REAL_GAIN = 30  # tolerances; after this much, every check is made a
 cdef Py_ssize_t MOST_RESTARTS = 2  # without a gain
 cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new metric predicts
 cdef double MISSCALED = 1e4  # a ratio of the variables' reaches that a metric may have missed
+cdef double RESCALING = 100  # a measured ratio of units that is worth a new start
 cdef double SMOOTH_END = 1e-3  # a gradient that has shrunk by this belongs to a smooth minimum
 cdef double ABYSS = 1e-4  # of the scale of f: a larger fall at the very edge has no known end
+cdef Py_ssize_t FEW = 30  # variables, for which a bundle should have found a certificate
 cdef Py_ssize_t MOST_SURVEYED = 300  # variables; each costs about five calls
 cdef Py_ssize_t MOST_EDGE_VARIABLES = 200  # each normal of an edge costs about 25 n calls
 # How far from the least violation each search for a feasible point starts, in sizes of x.
@@ -178,7 +180,7 @@ cdef class Audit:
         if gap <= PROVEN:
             return False
         return gap > DOUBTFUL and (
-            form.holds_every_piece or is_spread(self._n, accuracy.steepest, MISSCALED)
+            self._n <= FEW or is_spread(self._n, accuracy.steepest, MISSCALED)
             or accuracy.first_value - form.f > STEEP_FALL * max(1.0, fabs(form.f)))
 
     cdef bint _restart(self) except -1:
@@ -196,9 +198,14 @@ cdef class Audit:
 
     cdef bint _doubts_units(self, double gap) except -1:
         cdef Accuracy accuracy = self._stage.accuracy
-        if self._claim is None or self._gateway.estimated or self._stage.lens.units:
+        cdef bint estimated = self._gateway.estimated  # then a slope may have gone unseen
+        cdef Py_ssize_t i
+        if self._claim is None or self._stage.lens.units:
             return True
-        return gap > PROVEN and (
+        for i in range(self._n if estimated else 0):
+            if accuracy.steepest[i] == 0:
+                return True
+        return (estimated or gap > PROVEN) and (
             is_spread(self._n, accuracy.steepest, MISSCALED)
             or accuracy.first_value - self._best.f < DOUBTFUL * accuracy.rounding)
 
@@ -217,7 +224,7 @@ cdef class Audit:
         # Exact slopes will do where looks along the axes would leave the linear rows.
         if self._n <= MOST_SURVEYED and (self._gateway.estimated or stage.user_constraints is None
                                          or not len(stage.user_constraints.matrix)):
-            survey = Survey(self._gateway, stage.accuracy.rounding)
+            survey = Survey(self._gateway, stage.accuracy.tolerance)
             sizes = survey.sizes(
                 np.where(sizes > 0, np.minimum(sizes, length * current), length * current),
                 stage.user_constraints)
@@ -227,7 +234,7 @@ cdef class Audit:
         units = units_from(sizes, length * current)
         if DEBUG: print("SURVEY", self._gateway.nfev, sizes, length)
         change = units / (length * current)
-        if x == self._best.x and change.max() <= UNLIKE * min(change.min(), 1):
+        if x == self._best.x and change.max() <= RESCALING * min(change.min(), 1):
             return False
         self._tried, self._restarts, self._confirmed, self._claim = 1 << RESCALED, 0, False, None
         stage.release()

@@ -51,6 +51,14 @@ cdef class Lens(Oracle):
             zero(n, g)
         return self._finish(finite)
 
+    cdef int value(self, const double* z, double* f) except -1 nogil:
+        if self.units:
+            self.to_user(z, self._point)
+        cdef int finite = self.gateway.value(self._point if self.units else z, f)
+        if self.hides_objective:
+            f[0] = 0
+        return self._finish(finite)
+
     cdef int _note_outside(self, const double* z) except -1 nogil:
         self.rejections += 1
         if self._from_best(z) < self.clearance():

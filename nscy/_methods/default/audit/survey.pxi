@@ -17,6 +17,7 @@ cdef double NEAR_ENOUGH = 30  # to that response, as a ratio
 cdef double RESPONSE_POWER = 0.7  # between a straight line's 1 and a parabola's 0.5
 cdef double STRIDE = 1e3  # outwards, so that no call is far beyond where something responds
 cdef double LEAST_SHARE = 1e-4  # of the fall, as the size of an f that has come down to 0
+cdef double CLEAR_OF_ZERO = 1e6  # tolerances
 cdef double LARGEST_SIZE = 1e33
 cdef Py_ssize_t MOST_LOOKS = 30
 
@@ -32,7 +33,7 @@ cdef class Survey:
     cdef double* _values
     cdef double* _scales
 
-    def __init__(self, Gateway gateway, double rounding):
+    def __init__(self, Gateway gateway, double tolerance):
         cdef Py_ssize_t k, n = gateway.n, count = gateway.constraint_count
         cdef double fall = fabs(gateway.best.first_value - gateway.best.f), value
         self._gateway, self._memory, self.lowest = gateway, Workspace(), gateway.best.f
@@ -41,9 +42,8 @@ cdef class Survey:
         copy(n, gateway.best.x, self.lowest_point)
         # A fall of many orders of magnitude, or of next to none, says little about f here.
         value = fabs(self.lowest)
-        self._scale = max(least_fall(value), min(fall, max(value, LEAST_SHARE * fall)))
-        if fall > STEEP_FALL * value and value > STEEP_FALL * rounding:
-            self._scale = value
+        self._scale = max(least_fall(value), min(fall, max(
+            value, 0 if value > CLEAR_OF_ZERO * tolerance else LEAST_SHARE * fall)))
         if gateway.best.violation:
             self._scale = 0
         if count:

@@ -41,10 +41,13 @@ cdef double CERTAIN = 30  # an estimated gap that needs no challenge
 cdef double DISTANT = 1000  # the possible error of an old cut at which it must be taken again
 cdef double POLISHED = 1e-3  # the predicted decrease down to which smooth steps go on
 
+cdef Py_ssize_t ESTIMATED_BUNDLE = 150  # cuts; with more, the QP would take longer than n calls
+
 
 cdef Model new_model(Oracle oracle, dict settings):
-    # Beyond 1000 numbers a bundle saves fewer calls than it costs time.
-    size = min(settings["bundle_size"] or max(20, 1000 // oracle.n), oracle.n + 3)
+    # Beyond 1000 numbers a bundle saves fewer calls than it costs time, unless a gradient costs n.
+    size = max(20, 1000 // oracle.n, ESTIMATED_BUNDLE * oracle.estimated)
+    size = min(settings["bundle_size"] or size, oracle.n + 3)
     constraints = settings["constraints"]
     if oracle.constraint_count:
         return PenaltyModel(oracle, size, constraints)
@@ -61,7 +64,6 @@ cdef class QnBundle(Form):
         self.model.iterate.x, self.model.iterate.g = self.x, self.g
         self.trial.point.g = self.memory.doubles(self.n)
         self.scratch = self.memory.doubles(self.n)
-        self.holds_every_piece = self.model.cuts.capacity > self.n
         self.gradient_tolerance = -1 if settings["gtol"] is None else settings["gtol"]
         self.roughness, self.least_decrease = 0.5, INFINITY
         if (metric := settings["hess_inv0"]) is not None:

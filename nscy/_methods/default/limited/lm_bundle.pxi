@@ -66,7 +66,6 @@ cdef class LmBundle(Form):
         self._subproblem = LimitedSubproblem(self.metric, self.bundle, oracle.lower != NULL)
         self._subproblem.box = Box(self.x, oracle.lower, oracle.upper)
         self._point, self.scratch = self.trial.point.x, self._subproblem.force
-        self.holds_every_piece = cuts > n
         self._first_metric = settings["hess_inv0"]
         self._warm = self._first_metric is not None
 

@@ -5,8 +5,6 @@ things that go wrong. Each check here does without one of them. docs/default-met
 """
 
 import numpy as np
-import os
-DEBUG = os.environ.get("DEBUG")
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs
@@ -43,7 +41,6 @@ cdef class Audit:
         cdef Form form = self._stage.form
         cdef double gap = INFINITY
         if self._best.violation:
-            if DEBUG: print("VIOL", self._gateway.nfev, self.state, self._best.violation, self._stage.lens.unit_array)
             if self._best.violation < self._least_violation / 2:
                 self._least_violation, self._tried = self._best.violation, 0
             if self._rescale() or self._restore():
@@ -66,7 +63,6 @@ cdef class Audit:
                     gap = 0
             elif gap <= PROVEN and self._claim is None:
                 self._claim = b"estimated gap", form.gap(), PROVEN * form.accuracy.yardstick()
-        if DEBUG: print("HEAR", self._gateway.nfev, "state", self.state, "prop", proposal, form.measure_name, form.measure, "ceil", self._gateway.domain.ceiling, "f", form.f, self._best.f, "gap %.1e tol %.1e" % (gap, form.accuracy.tolerance), self._claim, self._stage.lens.unit_array)
         if self._extend(gap <= PROVEN) or self._doubts_units(gap) and self._rescale():
             return RUNNING
         if self._refine():
@@ -232,7 +228,6 @@ cdef class Audit:
                     WORTHWHILE * stage.accuracy.tolerance):
                 x = survey.lowest_point
         units = units_from(sizes, length * current)
-        if DEBUG: print("SURVEY", self._gateway.nfev, sizes, length)
         change = units / (length * current)
         if x == self._best.x and change.max() <= RESCALING * min(change.min(), 1):
             return False

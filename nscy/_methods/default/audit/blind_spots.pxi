@@ -114,7 +114,6 @@ cdef class BlindSpots:
             self._project(probe.g, free)
             length = sqrt(squared_distance(n, probe.x, form.x) / dot(n, direction, direction))
             curvature = dot(n, probe.g, direction)
-            if DEBUG: print("NUDGE", rise, length * curvature, to_array(n, probe.g), to_array(n, probe.x))
             if not norm(n, probe.g) > 0 or fabs(rise - length * curvature) < KINKED * rise:
                 break
             if curvature <= 0:  # but too little to show, so turn against the gradient

@@ -108,7 +108,6 @@ cdef class Stage:
         form.lagrangian(old, False)
         form.lagrangian(new, jacobian)
         axpy(n, -1, old.g, new.g)
-        if DEBUG: print("REFINE", gradient, jacobian, self.accuracy.gap(form.x, memory.copy_of(to_array(n, new.g), n), 0) / self.accuracy.yardstick())
         if self.accuracy.gap(form.x, new.g, 0) <= allowed * self.accuracy.yardstick():
             return 0
         form.f = new.f

@@ -280,8 +280,6 @@ cdef class PenaltyModel(PolyhedralModel):
         if self._smooth_steps > KINK_LIFE + n:
             self._kinks.clear()
         zero(n, turn)
-        with gil:
-            if DEBUG == "2": print("  t %.1e ser %d mis %.1e cm %.1e curv %.1e dec %.1e gain %.1e w %.1e used %.1e kinks %d excess %.1e |d| %.1e amb %.0e" % (trial.t, trial.serious, trial.misfit, self._misfits[self._count-1], self._curvature, self.decrease, trial.gain, self.frame.qp.totals[1], self.frame.qp.totals[1] - self.frame.qp.weights[self._slack], self._kinks.count, excess, norm(n, self.direction), self._ambition))
         for k in range(self._count):
             multiplier = self.multipliers[self.faces.first_soft + k]
             if multiplier != 0:

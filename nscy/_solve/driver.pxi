@@ -22,7 +22,6 @@ cdef class Driver:
     cdef object _new_method
     cdef Gateway _gateway
     cdef Incumbent _best
-    cdef Certificate _certificate
     cdef object _observer
     cdef bint _observed
     cdef bint _started
@@ -39,7 +38,6 @@ cdef class Driver:
         self._new_method = new_method
         self.method = new_method()
         self._best = self._gateway.best
-        self._certificate = Certificate(gateway.n)
         self._most_iterations = maxiter
         self._observer = observer
         self._observed = observer is not None
@@ -73,7 +71,7 @@ cdef class Driver:
     def certificate(self, bint at_best) -> tuple:
         """Norm, error and radius, at the best point or at the method's iterate."""
         cdef Method method = self.method
-        cdef Certificate plane = self._certificate
+        cdef Certificate plane = Certificate(method.n)
         if not self._best.found:
             return INFINITY, INFINITY, 0.0
         if self._started:

@@ -7,13 +7,14 @@ from libc.math cimport INFINITY
 
 from nscy._linalg.compiled cimport Workspace
 from nscy._solve.compiled cimport (
-    CONVERGED, RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Gateway, Method)
+    CONVERGED, RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Gateway, Method, patience)
 
 # Multiplications in a dense step, about a millisecond's worth, up to which one is always worth it.
 cdef double AFFORDABLE = 2e6
 cdef double BEARABLE = 2e7  # the same once the cheap steps have been slow for 50 n steps
 cdef double STAGE_WINDOW = 100  # steps over which progress is measured
 cdef double STAGE_SLOW = 0.1  # a window that gains this share of the last one's gain is slow
+cdef double CRAWL = 30  # times the patience: gradients that no small problem should need
 
 
 cdef double dense_cost(double n, double active_bounds) noexcept nogil:
@@ -47,7 +48,9 @@ cdef class DefaultMethod(Method):
 
     cdef Stage _stage
     cdef Audit _audit
+    cdef bint _named_limited
     cdef bint _may_turn_dense
+    cdef dict _limited_report  # what a solve by that name gives, whichever form ends it
     cdef double* _own
     cdef double _window_value
     cdef double _window_gain
@@ -58,7 +61,9 @@ cdef class DefaultMethod(Method):
         self.measure_name = ""
         gateway.domain.has_cliffs = True
         limited = starts_limited(gateway, settings) if form == "auto" else form == "lm-bundle"
-        self._may_turn_dense = form == "auto" and dense_bytes(self.n) <= settings["memory_limit"]
+        self._named_limited = form == "lm-bundle"
+        self._may_turn_dense = limited and (form == "auto" or self.n <= FEW) and (
+            dense_bytes(self.n) <= settings["memory_limit"])
         self._stage = Stage(gateway, settings, limited)
         self._audit = Audit(self._stage, settings)
         self.x, self.g = self._stage.form.x, self._stage.form.g
@@ -69,7 +74,7 @@ cdef class DefaultMethod(Method):
         fields = self._stage.report()
         fields["method"] = "lm-bundle" if self._stage.limited else "qn-bundle"
         fields["numb"] = self._audit.numb
-        return fields
+        return fields | (self._limited_report or {})
 
     cdef int start(self) except -1 nogil:
         self._stage.form.f = self._window_value = self.f
@@ -127,6 +132,9 @@ cdef class DefaultMethod(Method):
     cdef bint _should_turn_dense(self, int status) noexcept nogil:
         cdef double gain = self._window_value - self.f
         cdef bint slow
+        if self._named_limited:  # only where it fails, or cannot prove its answer
+            return self._stage.form.gap() > PROVEN * self._stage.accuracy.yardstick() if (
+                status != RUNNING) else self.oracle.njev > CRAWL * patience(self.n)
         if status != RUNNING:
             return status == STALLED or status == CONVERGED and self._dense_cost() <= AFFORDABLE
         self._window_steps += 1
@@ -151,6 +159,8 @@ cdef class DefaultMethod(Method):
         """
         cdef Stage stage = self._stage
         self._show_best()
+        if self._named_limited:
+            self._limited_report = {"method": "lm-bundle", "hess_inv": stage.report()["hess_inv"]}
         stage.limited = self._may_turn_dense = False
         stage.limited = not stage.restart(
             self.x, stage.lens.unit_array, stage.lens.edge, False,

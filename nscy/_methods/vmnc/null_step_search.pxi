@@ -35,7 +35,8 @@ cdef class NullStepSearch:
         cdef double low = 0, high = first, t = first, length = norm(n, d), along, beta, share
         for _ in range(self._max_trials):
             combine(n, 1, x, t, d, self.x)
-            if not self._oracle.evaluate(self.x, &self.f, self.g):
+            if not (self._oracle.evaluate(self.x, &self.f, self.g)
+                    and self._model.is_credible(self.g, self.f - f, t * length)):
                 high, t = t, low + self._margin * (t - low)
                 continue
             along = dot(n, d, self.g)

@@ -27,7 +27,12 @@ cdef class StepModel:
     cdef double* _slopes
     cdef double _slope
     cdef bint _after_null
+    cdef double _steepest
 
+    # Whether the values so far bear out a gradient this long. f has changed by `change` over the
+    # `distance` to it.
+    cdef bint is_credible(self, const double* gradient, double change,
+                          double distance) noexcept nogil
     cdef Remoteness measure(self, double error, double distance) noexcept nogil
     # Replaces the oldest cut once full.
     cdef void add(self, const double* point, const double* gradient,

@@ -4,7 +4,11 @@ cimport cython
 from libc.math cimport INFINITY, fabs, pow, sqrt
 
 from nscy._linalg.compiled cimport Workspace
-from nscy._linalg.kernels cimport copy, rows_dot, squared_distance
+from nscy._linalg.kernels cimport copy, norm, rows_dot, squared_distance
+
+# Times the steepest slope that values have shown. A longer gradient would collapse the metric, and
+# cancel any other at no cost, so that every point passed for stationary.
+cdef double INCREDIBLE = 1e4
 
 
 cdef struct Parabola:
@@ -35,6 +39,15 @@ cdef class StepModel:
         self.remoteness = <Remoteness*>self._memory.doubles(
             capacity * sizeof(Remoteness) // sizeof(double))
         self._slopes = self._memory.doubles(capacity)
+
+    cdef bint is_credible(self, const double* gradient, double change,
+                          double distance) noexcept nogil:
+        cdef double slope = fabs(change) / distance if distance else 0
+        self._steepest = self._steepest or norm(self.n, self.gradients)  # that at the start
+        if not norm(self.n, gradient) <= INCREDIBLE * max(self._steepest, slope):
+            return False
+        self._steepest = max(self._steepest, min(slope, norm(self.n, gradient)))
+        return True
 
     cdef Remoteness measure(self, double error, double distance) noexcept nogil:
         cdef double power = self._locality_power

@@ -58,7 +58,8 @@ cdef class StopCheck:
         self.step = 4 * self.allowed / length
         combine(n, -1 / length, self.euclidean.gradient, 0, g, self.direction)
         combine(n, 1, x, self.step, self.direction, self.x)
-        if not self._oracle.evaluate(self.x, &self.f, self.g):
+        if not (self._oracle.evaluate(self.x, &self.f, self.g)
+                and self._model.is_credible(self.g, self.f - f, self.step)):
             return False
         if self.f < f - self.allowed:
             return True

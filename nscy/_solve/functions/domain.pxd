@@ -13,7 +13,7 @@ cdef class Domain:
     cdef double ceiling  # a value above this marks a point outside, as NaN does
     cdef bint has_cliffs  # whether a jump in f may be taken for the edge of the domain
     cdef double* sizes  # of the variables, or NULL while x is all that tells them
-    cdef Py_ssize_t surveys  # how often those were set
+    cdef Py_ssize_t surveys  # how often those were set, or differences were told to start afresh
 
     cdef Workspace _memory
     cdef Py_ssize_t _wall_count

@@ -156,3 +156,16 @@ def test_overflowing_cuts_do_not_repeat_forever():
 def test_fractions_out_of_order_are_refused():
     with pytest.raises(ValueError, match="descent_fraction < bracket_fraction"):
         vmnc(lambda x: (x @ x, 2 * x), [1.0], descent_fraction=0.1)
+
+
+@pytest.mark.parametrize("wild", [1e150, 1e30, 1e10])
+def test_wild_gradients_among_true_ones_give_no_false_success(wild):
+    problem, rng = problems.get("rosen_suzuki"), np.random.default_rng(0)
+
+    def unreliable(x):
+        f, g = problem.fun_and_jac(x)
+        return f, np.full(4, wild) if x.any() and rng.random() < 0.2 else g
+
+    results = [minimize(unreliable, problem.x0, jac=True, method="vmnc") for _ in range(30)]
+    values = [result.fun for result in results if result.success]
+    assert len(values) >= 20 and max(values) < problem.fstar + 0.05

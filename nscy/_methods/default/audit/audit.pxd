@@ -50,6 +50,7 @@ cdef class Audit:
     cdef bint _refine(self) except -1
     cdef bint _wants_second_opinion(self, double gap) except -1
     cdef bint _restart(self) except -1
+    cdef bint _approach_again(self, units) except -1
     cdef bint _doubts_units(self, double gap) except -1
     cdef bint _rescale(self) except -1
     cdef bint _nudge(self) except -1

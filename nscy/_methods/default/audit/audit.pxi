@@ -10,14 +10,16 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs
 
 from nscy._linalg.compiled cimport Workspace, to_array
-from nscy._linalg.kernels cimport copy, norm
+from nscy._linalg.kernels cimport combine, copy, norm
 from nscy._solve.compiled cimport CONVERGED, NOT_FINITE, RUNNING, STALLED, is_far, patience
 
 cdef double DOUBTFUL = 1e6  # yardsticks: an estimated gap that a form's own challenges do not overrule
+cdef double DOUBTFUL_ESTIMATE = 1e5  # the same where the gradients have errors too
 cdef double REAL_GAIN = 30  # tolerances; after this much, every check is made again
 
 cdef Py_ssize_t MOST_RESTARTS = 2  # without a gain
 cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new metric predicts
+cdef double STEP_BACK = 1e-2  # of the way to the start
 cdef double MISSCALED = 1e4  # a ratio of the variables' reaches that a metric may have missed
 cdef double RESCALING = 100  # a measured ratio of units that is worth a new start
 cdef double SMOOTH_END = 1e-3  # a gradient that has shrunk by this belongs to a smooth minimum
@@ -175,8 +177,10 @@ cdef class Audit:
             return True
         if gap <= PROVEN:
             return False
+        if self._n <= FEW:
+            return gap > (DOUBTFUL_ESTIMATE if self._gateway.differenced else DOUBTFUL)
         return gap > DOUBTFUL and (
-            self._n <= FEW or is_spread(self._n, accuracy.steepest, MISSCALED)
+            is_spread(self._n, accuracy.steepest, MISSCALED)
             or accuracy.first_value - form.f > STEEP_FALL * max(1.0, fabs(form.f)))
 
     cdef bint _restart(self) except -1:
@@ -190,7 +194,20 @@ cdef class Audit:
             start = to_array(self._n, self._stage.accuracy.first_x) * units
             units = units_from(np.maximum(np.abs(x - start), np.abs(x) / 10), units)
             self._stage.accuracy.least_length = 1
+        if self._confirmed and self._gateway.differenced and self._approach_again(units):
+            return True
         return self._resume(RESTARTED, self._best.x, units, lens.edge)
+
+    cdef bint _approach_again(self, units) except -1:
+        """Among kinks differences must be short, and their errors may hide a valley's slope."""
+        cdef Stage stage = self._stage
+        cdef Workspace memory = Workspace()
+        cdef double* x = memory.doubles(self._n)
+        stage.lens.to_user(stage.accuracy.first_x, x)
+        combine(self._n, STEP_BACK, x, 1 - STEP_BACK, self._best.x, x)
+        self._gateway.domain.clip(x)
+        self._gateway.domain.surveys += 1
+        return self._resume(RESTARTED, x, units, stage.lens.edge)
 
     cdef bint _doubts_units(self, double gap) except -1:
         cdef Accuracy accuracy = self._stage.accuracy

@@ -47,7 +47,7 @@ cdef Py_ssize_t ESTIMATED_BUNDLE = 150  # cuts; with more, the QP would take lon
 cdef Model new_model(Oracle oracle, dict settings):
     # Beyond 1000 numbers a bundle saves fewer calls than it costs time, unless a gradient costs n.
     size = max(20, 1000 // oracle.n, ESTIMATED_BUNDLE * oracle.estimated)
-    size = min(settings["bundle_size"] or size, oracle.n + 3)
+    size = min(max(settings["bundle_size"] or size, 4), oracle.n + 3)
     constraints = settings["constraints"]
     if oracle.constraint_count:
         return PenaltyModel(oracle, size, constraints)
@@ -64,7 +64,7 @@ cdef class QnBundle(Form):
         self.model.iterate.x, self.model.iterate.g = self.x, self.g
         self.trial.point.g = self.memory.doubles(self.n)
         self.scratch = self.memory.doubles(self.n)
-        self.gradient_tolerance = -1 if settings["gtol"] is None else settings["gtol"]
+        self.gradient_tolerance = -1 if settings.get("gtol") is None else settings["gtol"]
         self.roughness, self.least_decrease = 0.5, INFINITY
         if (metric := settings["hess_inv0"]) is not None:
             self.metric_given = True

@@ -31,9 +31,9 @@ class LimitedInverse(LinearOperator):
     def in_units(self, units: Vector) -> "LimitedInverse":
         """The operator for the variables ``x * units``."""
         diagonal, steps, changes = self._parts
-        return LimitedInverse(
-            diagonal * units**2, [s * units for s in steps], [y / units for y in changes]
-        )
+        with np.errstate(over="ignore", under="ignore"):
+            diagonal = np.clip(diagonal * units * units, 1e-300, 1e300)
+        return LimitedInverse(diagonal, [s * units for s in steps], [y / units for y in changes])
 
     def _matmat(self, columns: Any) -> Vector:
         diagonal, steps, changes = self._parts

@@ -79,3 +79,13 @@ def about_numb(variables: list[int]) -> str:
     names = ", ".join(f"x[{i}]" for i in variables[:8])
     more = f" and {len(variables) - 8} more" if len(variables) > 8 else ""
     return f" fun never responded to {names}{more}, so other values there may be better."
+
+
+def about_cost(calls: int, sources: dict[str, str], vectorized: bool) -> str:
+    """`sources` is ``result.derivatives``."""
+    ways = ['jac="auto"'] if "differences" in sources.values() else []
+    ways.append("a jac of your own")
+    if sources["objective"].startswith("differences") and not vectorized:
+        ways.append('options={"vectorized": True}')
+    cause = "" if "differences" in sources.values() else " (result.derivatives says why)"
+    return f" About {calls:,} calls went on differences{cause}: {' or '.join(ways)} would be cheaper."

@@ -47,9 +47,10 @@ def minimize(
         One of nscy's methods, in any letter case; ``"auto"`` by default. The docstring of
         each, such as `nscy.qn_bundle`, lists its options. SciPy's method names and other
         callables are handed to `scipy.optimize.minimize` unchanged.
-    jac : callable, bool or {'2-point', '3-point', 'cs'}, optional
+    jac : callable, bool or {'auto', '2-point', '3-point', 'cs'}, optional
         ``jac(x, *args)`` gives the gradient, and at a kink that of any adjoining piece. True
-        means that `fun` returns ``(value, gradient)``. Otherwise differences are taken.
+        means that `fun` returns ``(value, gradient)``. ``"auto"`` differentiates the NumPy code
+        of `fun` and of the constraints by autograd, where it can. Otherwise differences are taken.
     hess, hessp : optional
         Not used by nscy's methods.
     bounds : Bounds or sequence of (min, max) pairs, optional
@@ -71,6 +72,7 @@ def minimize(
         ``x`` is the best feasible point found, ``fun`` and ``jac`` its value and gradient.
         ``success`` is true for ``status`` 0 alone, and ``message`` says why the solve ended.
         ``method`` names what ran; ``nit``, ``nfev``, ``njev`` and ``hess_inv`` are as in SciPy.
+        ``derivatives`` says for each function how its derivatives were had.
         ``certificate`` has ``norm``, ``error`` and ``radius``: for a convex function,
         ``f(y) >= fun - error - norm * |y - x|`` at every feasible y. With constraints there
         are also ``maxcv`` and ``multipliers``.

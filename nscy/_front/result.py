@@ -1,11 +1,15 @@
 """The one place where a result is put together."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
 from nscy._front.constraints.forms import ConstraintSet
-from nscy._front.messages import about_numb, message
+from nscy._front.derivatives import OBJECTIVE, Derivatives
+from nscy._front.messages import about_cost, about_numb, message
 from nscy._solve.compiled import Budget, Driver, Incumbent
+
+MANY_CALLS = 10_000  # on differences, after which the message says what would be cheaper
 
 
 def build_result(
@@ -13,9 +17,13 @@ def build_result(
     driver: Driver,
     best: Incumbent,
     budget: Budget,
-    bounded: bool,
+    fixed: NDArray[np.intp] | None,
     constraints: ConstraintSet | None,
+    derivatives: Derivatives,
+    vectorized: bool,
 ) -> OptimizeResult:
+    """`fixed` lists the variables whose bounds are equal, and is None without bounds."""
+    bounded, sources = fixed is not None, derivatives.report
     norm, error, radius = driver.certificate(True)
     report = driver.method.report()
     multipliers = report.pop("multipliers", None)
@@ -33,6 +41,7 @@ def build_result(
         nfev=budget.value_calls,
         njev=budget.gradient_calls,
         method=name,
+        derivatives={OBJECTIVE: sources[OBJECTIVE], **sources},
         certificate=OptimizeResult(norm=norm, error=error, radius=radius),
     )
     if numb := report.pop("numb", None):
@@ -44,4 +53,21 @@ def build_result(
         result["multipliers"] = constraints.user_multipliers(multipliers)
     if bounded and bound_multipliers is not None:
         result["bound_multipliers"] = 0.0 - np.asarray(bound_multipliers)
+    differenced = sources[OBJECTIVE].startswith("differences")
+    if differenced:
+        _mark_unknown(result, fixed, constraints)
+    spent = differenced * budget.value_calls + (constraints.difference_calls() if constraints else 0)
+    if spent > MANY_CALLS:
+        result["message"] += about_cost(spent, sources, vectorized)
     return result
+
+
+def _mark_unknown(
+    result: OptimizeResult, fixed: NDArray[np.intp] | None, constraints: ConstraintSet | None
+) -> None:
+    """Differences say nothing of a direction in which fun may not be called."""
+    for name in ("jac", "bound_multipliers"):
+        if fixed is not None and name in result:
+            result[name][fixed] = np.nan
+    if constraints:
+        result["multipliers"][constraints.pinned] = np.nan

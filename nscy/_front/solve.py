@@ -1,33 +1,28 @@
 """One solve: check the arguments, assemble the compiled parts, run, and build the result."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
 
-from nscy._differences.compiled import Differences
-from nscy._front.constraints.bounds import Vector, parse_bounds
+from nscy._front.constraints.bounds import Box, Vector, parse_bounds
 from nscy._front.constraints.forms import ConstraintSet, constraint_list, kind_of
+from nscy._front.derivatives import OBJECTIVE, Derivatives
+from nscy._front.goal import Goal
 from nscy._front.result import build_result
 from nscy._front.settings import settings_for
 from nscy._front.watch import Watcher
 from nscy._front.workers import Workers
 from nscy._methods.catalog import CATALOG
 from nscy._methods.spec import BOUNDS, MethodSpec
-from nscy._solve.compiled import (
-    Budget,
-    CompiledObjective,
-    Domain,
-    Driver,
-    Gateway,
-    Incumbent,
-    Objective,
-    PythonObjective,
-    Stencil,
-)
+from nscy._solve.compiled import Budget, Domain, Driver, Gateway, Halt, Incumbent, Status
 from nscy._solve.functions.returns import real_array
+from nscy._tracing.refusal import WRONG_SLOPE, Refusal
+
+# What rests on the derivatives being right.
+_VERDICTS = (Status.CONVERGED, Status.STALLED, Status.INFEASIBLE, Status.NOISE_LIMIT)
 
 
 def solve(
@@ -40,57 +35,122 @@ def solve(
     constraints: Any,
     callback: Callable[..., Any] | None,
     options: Mapping[str, Any],
+    goal_type: Callable[..., Goal] = Goal,
 ) -> OptimizeResult:
     x = _start(x0)
-    n = len(x)
-    jac, scheme = _gradient_source(fun, jac)
-    settings = settings_for(spec, options, n, scheme not in (None, "cs"))
-
-    box, constraint_set = parse_bounds(bounds, n), None
+    goal = goal_type(fun, jac, args)
+    settings = settings_for(spec, options, len(x), goal.jac in ("2-point", "3-point"))
+    box = parse_bounds(bounds, len(x))
     given = [] if type(constraints) is tuple and not constraints else constraint_list(constraints)
     if box or given:
         _check_support(spec, {*map(kind_of, given), *([BOUNDS] if box else [])})
-    if given:
-        constraint_set = ConstraintSet(given, x, box, settings["feasibility_tolerance"])
-        x = constraint_set.start
-    elif box:
-        np.clip(x, *box, out=x)
-    settings["constraints"] = constraint_set.normal if constraint_set else None
-
-    bounded = box is not None
-    domain = constraint_set.domain if constraint_set else Domain(n, box, None)
-    del box  # the domain has its own copy
-
-    budget = Budget(settings["maxfun"], settings["maxtime"])
-    workers = None if settings["workers"] is None else Workers(settings["workers"])
-    watcher = None
+    run = _Run(spec, goal, settings, given)
     try:
-        objective = _objective(fun, jac, args, n, budget, workers)
-        best = Incumbent(x, settings)
-        gateway = Gateway(
-            objective,
-            Differences(Stencil(objective, domain), best, scheme, settings) if scheme else None,
-            best,
-            domain,
-            constraint_set.functions if constraint_set else None,
-        )
         if callback is not None or (
             settings["disp"] or settings["history"] or settings["return_all"]
         ):
-            watcher = Watcher(spec.name, callback, settings, budget)
-        driver = Driver(
-            gateway, lambda: spec.solver(gateway, settings), settings["maxiter"], watcher
-        )
-        driver.run(constraint_set.feasible_start if constraint_set else True)
-        result = build_result(spec.name, driver, best, budget, bounded, constraint_set)
-        if watcher:
-            watcher.finish(result)
+            run.watcher = Watcher(spec.name, callback, settings, run.budget)
+        if goal.jac == "auto" or given:
+            result = run.until_nothing_is_refused(x, box, options)
+        else:
+            run.assemble(x, box)
+            del box  # the domain has its own copy
+            result = run.finish()
+        if run.watcher:
+            run.watcher.finish(result)
         return result
     finally:
-        if watcher:
-            watcher.close()
-        if workers:
-            workers.close()
+        run.close()
+
+
+class _Run:
+    """The parts of a solve. They are assembled again when a function cannot be traced."""
+
+    def __init__(
+        self, spec: MethodSpec, goal: Goal, settings: dict[str, Any], given: list[Any]
+    ) -> None:
+        self._spec, self._goal, self._settings, self._given = spec, goal, settings, given
+        self.budget = Budget(settings["maxfun"], settings["maxtime"])
+        self.watcher: Watcher | None = None
+        self._workers = None if settings["workers"] is None else Workers(settings["workers"])
+        self._derivatives = Derivatives()
+        self._driver: Driver | None = None
+
+    def assemble(self, x: Vector, box: Box | None) -> None:
+        spec, settings = self._spec, self._settings
+        self._constraints = constraints = None
+        if self._given:
+            self._constraints = constraints = ConstraintSet(
+                self._given,
+                x,
+                box,
+                settings["feasibility_tolerance"],
+                self._derivatives,
+                self._goal.jac == "auto",
+            )
+            x = constraints.start
+        elif box:
+            np.clip(x, *box, out=x)
+        settings["constraints"] = constraints.normal if constraints else None
+        self._fixed = box and np.flatnonzero(box[0] == box[1])
+        domain = constraints.domain if constraints else Domain(len(x), box, None)
+        best = Incumbent(x, settings)
+        objective, differences = self._goal.assemble(
+            best, domain, self.budget, self._workers, self._derivatives, settings
+        )
+        settings["traced"] = bool(self._derivatives.traced)
+        gateway = Gateway(objective, differences, best, domain, constraints and constraints.functions)
+        self._driver = Driver(
+            gateway,
+            lambda: spec.solver(gateway, settings),
+            settings["maxiter"],
+            self.watcher,
+            self._driver,
+        )
+        self._best = best
+
+    def finish(self) -> OptimizeResult:
+        driver, constraints, derivatives = self._driver, self._constraints, self._derivatives
+        assert driver is not None
+        driver.run(constraints.feasible_start if constraints else True)
+        values = self._confirm(driver) if derivatives.traced else None
+        result = build_result(
+            self._spec.name, driver, self._best, self.budget, self._fixed, constraints, derivatives, self._settings["vectorized"]
+        )
+        self._goal.complete(result, values)
+        return result
+
+    def until_nothing_is_refused(
+        self, x0: Vector, box: Box | None, options: Mapping[str, Any]
+    ) -> OptimizeResult:
+        x = x0
+        while True:
+            try:
+                self.assemble(x.copy(), box)
+                return self.finish()
+            except Refusal:
+                x = self._best.point
+            with suppress(Halt):  # the next run meets the same limit, and reports it
+                x = x if self._derivatives.can_resume_from(x) else x0
+            if self._derivatives.is_refused(OBJECTIVE):
+                self._settings |= settings_for(self._spec, options, len(x), True)
+
+    def _confirm(self, driver: Driver) -> Vector | None:
+        if driver.status == Status.WRONG_GRADIENT:
+            name = OBJECTIVE if driver.measure_name == "slope" else driver.measure_name
+            if name in self._derivatives.traced:
+                self._derivatives.refuse(name, WRONG_SLOPE)
+                raise Refusal
+        if driver.status in _VERDICTS and np.isfinite(self._best.f):
+            with suppress(Halt):
+                return self._derivatives.confirm(self._best.point)
+        return None
+
+    def close(self) -> None:
+        if self.watcher:
+            self.watcher.close()
+        if self._workers:
+            self._workers.close()
 
 
 def _start(x0: Any) -> Vector:
@@ -113,33 +173,3 @@ def _check_support(spec: MethodSpec, kinds: set[str]) -> None:
         raise ValueError(
             f"method {spec.name!r} does not take {' or '.join(missing)}; use {' or '.join(able)}"
         )
-
-
-def _gradient_source(fun: Any, jac: Any) -> tuple[Any, str | None]:
-    """`jac` as a callable, True or None, and in the last case the difference scheme."""
-    if isinstance(fun, LowLevelCallable):
-        return True if jac is None else jac, None
-    if callable(jac):
-        return jac, None
-    if jac is None or isinstance(jac, int | np.bool_):
-        return (True, None) if jac else (None, "2-point")
-    if isinstance(jac, str) and jac in ("2-point", "3-point", "cs"):
-        return None, jac
-    raise ValueError(f"jac must be callable, True, None, '2-point', '3-point' or 'cs', not {jac!r}")
-
-
-def _objective(
-    fun: Any, jac: Any, args: Any, n: int, budget: Budget, workers: Workers | None
-) -> Objective:
-    if not isinstance(args, tuple):
-        args = (args,)
-    if isinstance(fun, LowLevelCallable):
-        if args or jac is not True:
-            raise ValueError(
-                "a LowLevelCallable fun returns its own gradient and reads its own user_data: "
-                "leave out jac and args"
-            )
-        return CompiledObjective(n, budget, fun)
-    if not callable(fun):
-        raise TypeError(f"fun must be callable, not {type(fun).__name__}")
-    return PythonObjective(n, budget, fun, jac, args, workers)

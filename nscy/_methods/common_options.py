@@ -90,6 +90,12 @@ COMMON_OPTIONS: tuple[AnyOption, ...] = (
         "Evaluates differences and sampled gradients in parallel. An int is a number of "
         "processes, and -1 is one for each core.",
     ),
+    Flag(
+        "vectorized",
+        False,
+        "`fun` takes k points as an array of shape (n, k) and returns k values, so that one call "
+        "gives a whole difference or sample. ``nfev`` and `maxfun` count points.",
+    ),
     Custom(
         "eps",
         None,

@@ -35,6 +35,10 @@ cdef class Budget:
         self._started = monotonic()
         self._next_signal_check = SIGNAL_INTERVAL
 
+    def spend(self) -> None:
+        """For a call of `fun` from Python."""
+        self.spend_values(1)
+
     cdef int spend_values(self, Py_ssize_t count) except -1 nogil:
         if self.value_calls:
             self.check_clock()

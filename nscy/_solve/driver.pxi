@@ -15,7 +15,8 @@ cdef class Driver:
     """One solve. `run` fills in the status, what was measured against what, and the certificate.
 
     `new_method()` makes the method. `observer` is None or is called as ``observer(driver, kind)``
-    at the start and after each step, and returns True to stop.
+    at the start and after each step, and returns True to stop. The count of iterations goes on
+    from that of an `earlier` driver.
     """
 
     cdef readonly Method method
@@ -24,6 +25,7 @@ cdef class Driver:
     cdef Incumbent _best
     cdef object _observer
     cdef bint _observed
+    cdef bint _begun
     cdef bint _started
     cdef Py_ssize_t _most_iterations
 
@@ -33,7 +35,8 @@ cdef class Driver:
     cdef readonly double measure
     cdef readonly double threshold
 
-    def __init__(self, Gateway gateway not None, new_method, Py_ssize_t maxiter, observer):
+    def __init__(self, Gateway gateway not None, new_method, Py_ssize_t maxiter, observer,
+                 Driver earlier=None):
         self._gateway = gateway
         self._new_method = new_method
         self.method = new_method()
@@ -41,6 +44,8 @@ cdef class Driver:
         self._most_iterations = maxiter
         self._observer = observer
         self._observed = observer is not None
+        if earlier is not None and earlier._begun:
+            self.nit, self._begun = min(earlier.nit + 1, maxiter), True
 
     @property
     def x(self):
@@ -94,7 +99,8 @@ cdef class Driver:
             self._end(INFEASIBLE, "linear constraints", self._best.violation, NAN)
             return False
         if self._observed:
-            self._observe(START)
+            self._observe(RECOVERY if self._begun else START)
+        self._begun = True
         return True
 
     cdef int _restart_while_it_pays(self) except -1:

@@ -20,7 +20,7 @@ def certify(
     x: ArrayLike,
     args: Any = (),
     *,
-    jac: Callable[..., ArrayLike] | Literal[True],
+    jac: Callable[..., ArrayLike] | Literal[True, "auto"],
     radius: ArrayLike | None = None,
     bounds: Any = None,
     tol: float = 1e-6,
@@ -39,9 +39,9 @@ def certify(
         past the radius.
     x : array_like, shape (n,)
         The point to check.
-    jac : callable or True
-        The gradient, or True if `fun` returns it with the value. Differences will not do: one
-        that straddles a kink is not a gradient of any piece.
+    jac : callable, True or "auto"
+        The gradient, True if `fun` returns it with the value, or "auto" to trace `fun`.
+        Differences will not do: one that straddles a kink is not a gradient of any piece.
     radius : float or array_like, optional
         How far from `x` gradients may be taken; one for each variable gives an ellipsoid. The
         default is ``1e-7 * max(1, norm(x))``, widened to at most ``1e-3 * max(1, norm(x))``

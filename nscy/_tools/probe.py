@@ -8,7 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import norm
 
 from nscy._front.constraints.bounds import parse_bounds, parse_range
+from nscy._front.derivatives import OBJECTIVE, Derivatives
+from nscy._solve.compiled import Domain
 from nscy._solve.functions.returns import as_gradient, as_pair, as_value, real_array
+from nscy._tracing.refusal import Refusal
 from nscy._typing import Array
 
 
@@ -31,10 +34,10 @@ class Probe:
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a Python callable, not {type(fun).__name__}")
-        if not (callable(jac) or jac is True):
+        if not (callable(jac) or jac is True or (isinstance(jac, str) and jac == "auto")):
             raise TypeError(
-                f"jac must be the gradient function, or True if fun returns (value, gradient), "
-                f"not {jac!r}"
+                "jac must be the gradient function, 'auto', or True if fun returns (value, "
+                f"gradient), not {jac!r}"
             )
         self._fun, self._jac = fun, jac
         self._args = args if isinstance(args, tuple) else (args,)
@@ -46,9 +49,18 @@ class Probe:
         if (outside := np.flatnonzero((self.x < self.lower) | (self.x > self.upper))).size:
             raise ValueError(f"x[{outside[0]}] = {self.x[outside[0]]} is outside its bounds")
         self.nfev = 0
+        if isinstance(jac, str):
+            domain = Domain(n, (self.lower, self.upper), None)
+            self._fun, self._jac, self._args = Derivatives().choose(
+                OBJECTIVE, fun, jac, self._args, domain, self._count_call
+            )
+            self._fun, self._jac = _or_error(self._fun), _or_error(self._jac)
         self.center = self.sample(np.zeros(n))
         if not np.isfinite(self.center.value):
             raise ValueError(f"fun must be finite at x, but it is {self.center.value}")
+
+    def _count_call(self) -> None:
+        self.nfev += 1
 
     def value(self, point: Array) -> float:
         self.nfev += 1
@@ -74,6 +86,18 @@ class Probe:
         step = np.clip(step, self.lower - self.x, self.upper - self.x)
         outside = (self.x + step < self.lower) | (self.x + step > self.upper)
         return np.where(outside, np.nextafter(step, 0), step)
+
+
+def _or_error(traced: Callable[..., Any]) -> Callable[..., Any]:
+    def call(x: Array) -> Any:
+        try:
+            return traced(x)
+        except Refusal as refusal:
+            raise ValueError(
+                f"jac='auto' failed on fun: {refusal}. Differences will not do here, so give jac."
+            ) from None
+
+    return call
 
 
 def length(vector: Array) -> float:

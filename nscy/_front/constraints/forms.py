@@ -12,11 +12,10 @@ from nscy._differences.sparsity import column_groups
 from nscy._front.constraints.bounds import Box, Vector, parse_range
 from nscy._front.constraints.feasible import nearest_feasible
 from nscy._front.constraints.fence import fence_around
+from nscy._front.derivatives import SCHEMES, Derivatives
 from nscy._methods.spec import LINEAR, NONLINEAR
 from nscy._solve.compiled import ConstraintStack, Domain, VectorFunction
 from nscy._solve.functions.returns import real_array
-
-SCHEMES = ("2-point", "3-point", "cs")
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Constraints:
 
 
 def constraint_list(constraints: Any) -> list[Any]:
-    if constraints is None:
+    if constraints is None or (isinstance(constraints, Mapping) and not constraints):
         return []
     if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint):
         return [constraints]
@@ -61,7 +60,17 @@ def kind_of(constraint: Any) -> str:
 class ConstraintSet:
     """The user's constraints in normal form, and a start inside the bounds and the linear rows."""
 
-    def __init__(self, given: list[Any], x0: Vector, box: Box | None, tolerance: float) -> None:
+    def __init__(
+        self,
+        given: list[Any],
+        x0: Vector,
+        box: Box | None,
+        tolerance: float,
+        derivatives: Derivatives,
+        trace: bool,
+    ) -> None:
+        """With `trace`, a constraint that has no jac of its own gets "auto"."""
+        derivatives.report.update({f"constraint {k}": "linear" for k in range(len(given))})
         linear = {k: _rows(c, k, len(x0)) for k, c in enumerate(given) if kind_of(c) == LINEAR}
         matrix = np.ascontiguousarray(
             np.vstack([np.empty((0, len(x0))), *(rows for rows, _ in linear.values())])
@@ -77,17 +86,23 @@ class ConstraintSet:
         self.domain = Domain(len(x0), box, fence)
 
         nonlinear = {
-            k: _function(c, k, self.start, self.domain)
+            k: _function(c, k, self.start, self.domain, derivatives, trace)
             for k, c in enumerate(given)
             if k not in linear
         }
         functions = [function for function, _ in nonlinear.values() if function.count]
         value_range = _stacked([sides for _, sides in nonlinear.values()])
         self.functions = ConstraintStack(functions, *value_range, tolerance) if functions else None
+        self._differenced = [f for f in functions if isinstance(f, DifferencedFunction)]
         self.normal = Constraints(matrix, *row_range, *value_range, box)
 
         owners = [k for k, (_, sides) in (linear | nonlinear).items() for _ in sides[0]]
         self._user_order = np.argsort(owners, kind="stable")
+        pinned = np.r_[kept & (row_range[0] == row_range[1]), np.zeros(len(value_range[0]), bool)]
+        self.pinned = pinned[self._user_order]  # the equalities that no call may leave
+
+    def difference_calls(self) -> int:
+        return sum(function.calls for function in self._differenced)
 
     def violation(self, x: Vector, nonlinear_values: Vector) -> float:
         normal = self.normal
@@ -119,7 +134,7 @@ def _rows(constraint: LinearConstraint, index: int, n: int) -> tuple[Vector, Box
 
 
 def _function(
-    constraint: Any, index: int, start: Vector, domain: Domain
+    constraint: Any, index: int, start: Vector, domain: Domain, derivatives: Derivatives, trace: bool
 ) -> tuple[VectorFunction, Box]:
     what = f"constraint {index}"
     fun: Callable[..., Any] | None
@@ -144,8 +159,14 @@ def _function(
     if not callable(fun):
         raise ValueError(f"{what} needs a callable 'fun'")
     args = tuple(args) if np.iterable(args) else (args,)
-    if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in SCHEMES)):
-        raise ValueError(f"the jac of {what} must be callable, '2-point', '3-point' or 'cs'")
+    if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in (*SCHEMES, "auto"))):
+        raise ValueError(
+            f"the jac of {what} must be callable, 'auto', '2-point', '3-point' or 'cs'. For a "
+            "constant Jacobian A, write `lambda x: A`, or use a LinearConstraint."
+        )
+    if jac is None or jac == "2-point":  # the default of a NonlinearConstraint
+        jac = "auto" if trace else "2-point"
+    fun, jac, args = derivatives.choose(what, fun, jac, args, domain)
     if callable(jac) or jac == "cs":
         function = VectorFunction(fun, jac, args, what, start, domain)
         return function, parse_range(low, high, function.count, what)

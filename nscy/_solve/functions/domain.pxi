@@ -1,5 +1,7 @@
 """Where the user's functions may be called, and which of their values mean "not here"."""
 
+import numpy as np
+
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
@@ -32,6 +34,33 @@ cdef class Domain:
             self._pins = memory.copy_of(fence.pins, self._pin_count * n)
             self._pin_moves = memory.copy_of(fence.pin_moves, self._pin_count * n)
             self._pin_levels = memory.copy_of(fence.pin_levels, self._pin_count)
+
+    def step_from(self, x, steps):
+        """About ``x + steps``, but inside."""
+        cdef Py_ssize_t i
+        point, moves = np.array(x, dtype=float), np.array(steps, dtype=float)
+        for i in range(self.n):
+            _data(point)[i] = self.moved(i, _data(point)[i], _data(moves)[i])
+        self.admit(_data(point))
+        return point
+
+    def step_off_ties(self, x, sizes, double share):
+        """Moves the entries that are 0 or on a bound by a share of their sizes, or two roundings.
+
+        The same entry always goes the same way.
+        """
+        cdef unsigned long long state = 0
+        cdef Py_ssize_t i
+        cdef double step
+        point, lengths = np.array(x, dtype=float), np.array(sizes, dtype=float)
+        cdef double* entries = _data(point)
+        for i in range(self.n):
+            step = next_draw(&state) * max(
+                4 * DBL_EPSILON * fabs(entries[i]), share * (_data(lengths)[i] or share))
+            if entries[i] == 0 or self.lower and entries[i] in (self.lower[i], self.upper[i]):
+                entries[i] = self.moved(i, entries[i], step)
+        self.admit(entries)
+        return point
 
     cdef double moved(self, Py_ssize_t i, double x, double step) noexcept nogil:
         if not isfinite(x + step):

@@ -9,11 +9,10 @@ from libc.math cimport NAN
 from nscy._linalg.compiled cimport from_array, to_array
 from nscy._linalg.kernels cimport copy
 
-from functools import partial
-
 import numpy as np
 
-from nscy._solve.functions.returns import apply, as_gradient, as_pair, as_value
+from nscy._solve.functions.returns import as_gradient, as_pair, as_value, map_points
+from nscy._solve.functions.vectorized import Vectorized
 
 cnp.import_array()
 
@@ -78,7 +77,7 @@ cdef class PythonObjective(Objective):
         self.has_gradient = jac is not None
         self.joint = jac is True
         self.needs_gil = True
-        self.batched = map_function is not None
+        self.batched = map_function is not None or isinstance(fun, Vectorized)
         self.precision = DBL_EPSILON
         self._fun, self._jac, self._args, self._map = fun, jac, args, map_function
 
@@ -158,15 +157,12 @@ cdef class PythonObjective(Objective):
         return PyObject_CallOneArg(function, to_array(self.n, x))
 
     cdef list _map_rows(self, function, Py_ssize_t count, const double* points):
-        cdef Py_ssize_t j
-        return self._map_points(
-            function, [to_array(self.n, points + j * self.n) for j in range(count)])
+        return self._map_points(function, to_array(count * self.n, points).reshape(count, self.n))
 
-    cdef list _map_points(self, function, list points):
-        results = list(self._map(partial(apply, function, self._args), points))
-        if len(results) != len(points):
-            raise ValueError(f"workers returned {len(results)} results for {len(points)} points")
-        return results
+    cdef list _map_points(self, function, points):
+        if isinstance(function, Vectorized):
+            return list(function.many(np.asarray(points), self._args))
+        return map_points(self._map or map, function, self._args, points)
 
     cdef int _read_pair(self, returned, double* f, double* g) except -1:
         if type(returned) is not tuple or len(<tuple>returned) != 2:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,3 +96,12 @@ def apply(function: Callable[..., Any], args: tuple[Any, ...], x: NDArray[Any]) 
     """One call by a worker. The result is copied, since the next call may reuse its buffer."""
     returned = function(x, *args)
     return tuple(map(copy, returned)) if isinstance(returned, tuple | list) else copy(returned)
+
+
+def map_points(
+    map_function: Callable[..., Any], function: Callable[..., Any], args: tuple[Any, ...], points: Any
+) -> list[Any]:
+    results = list(map_function(partial(apply, function, args), list(points)))
+    if len(results) != len(points):
+        raise ValueError(f"workers returned {len(results)} results for {len(points)} points")
+    return results

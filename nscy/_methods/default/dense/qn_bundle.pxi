@@ -41,12 +41,12 @@ cdef double CERTAIN = 30  # an estimated gap that needs no challenge
 cdef double DISTANT = 1000  # the possible error of an old cut at which it must be taken again
 cdef double POLISHED = 1e-3  # the predicted decrease down to which smooth steps go on
 
-cdef Py_ssize_t ESTIMATED_BUNDLE = 150  # cuts; with more, the QP would take longer than n calls
+cdef Py_ssize_t COSTLY_BUNDLE = 150  # cuts; with more, the QP would take longer than n calls
 
 
 cdef Model new_model(Oracle oracle, dict settings):
-    # Beyond 1000 numbers a bundle saves fewer calls than it costs time, unless a gradient costs n.
-    size = max(20, 1000 // oracle.n, ESTIMATED_BUNDLE * oracle.estimated)
+    # Beyond 1000 numbers a bundle saves fewer calls than it costs time, unless gradients are dear.
+    size = max(20, 1000 // oracle.n, COSTLY_BUNDLE * (oracle.estimated or settings["traced"]))
     size = min(max(settings["bundle_size"] or size, 4), oracle.n + 3)
     constraints = settings["constraints"]
     if oracle.constraint_count:

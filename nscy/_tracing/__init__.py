@@ -1,0 +1,1 @@
+"""Derivatives of plain NumPy code by autograd, for ``jac="auto"``."""

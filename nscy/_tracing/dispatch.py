@@ -14,16 +14,29 @@ import numpy as np
 from autograd.numpy.numpy_boxes import ArrayBox
 
 _MODULES = {"numpy": anp, "numpy.linalg": anp.linalg, "numpy.fft": anp.fft}
+_JOINS = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
 _PLAIN = np.empty(0)
 
 
+def whole(value: Any) -> Any:
+    """A traced array for a list, or an array of objects, that holds traced numbers."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        parts = [whole(part) for part in value]
+        if any(isinstance(part, ArrayBox) for part in parts):
+            return anp.array(parts)
+    return value
+
+
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    """autograd lacks the nonsmooth vector norms."""
+    """autograd lacks the nonsmooth vector norms, and a subgradient of the Euclidean one."""
     of_vectors = isinstance(axis, int) or (axis is None and x.ndim == 1)
     if of_vectors and ord in (1, np.inf):
         return (anp.sum if ord == 1 else anp.max)(anp.abs(x), axis=axis, keepdims=keepdims)
     if ord is None or (of_vectors and ord == 2):
-        return anp.sqrt(anp.sum(x * x, axis=axis, keepdims=keepdims))
+        squares = anp.sum(x * x, axis=axis, keepdims=keepdims)
+        return anp.sqrt(squares + (squares == 0)) * (squares != 0)  # with a slope of 0 at 0
     return anp.linalg.norm(x, ord, axis)
 
 
@@ -49,7 +62,9 @@ def _array_function(
     if twin is not None and function not in _state.entered:
         _state.entered.add(function)  # a twin may hand a traced array back to NumPy
         try:
-            return twin(*args, **kwargs)
+            if function in _JOINS:
+                return twin([whole(part) for part in args[0]], *args[1:], **kwargs)
+            return twin(*map(whole, args), **kwargs)
         except NotImplementedError:  # NumPy may build it from functions that autograd knows
             pass
         finally:

@@ -83,6 +83,8 @@ class Tape:
         for parent in parents:
             if getattr(parent, "tape", None) is not self:
                 raise Refusal(STATEFUL)
+        if getattr(value, "dtype", None) == "O":  # the slopes of its entries would be lost
+            raise Refusal("it cannot be traced (it mixes x with an array of objects)")
         self.operations += 1
         self._scalars_left -= getattr(value, "shape", None) == ()
         if self._scalars_left < 0:

@@ -17,7 +17,7 @@ from nscy._typing import Array
 PASS_COST = 10  # plain calls, for each row in reverse mode
 FEW_ROWS = 4  # are worth their exactness at any n
 FEW_COLUMNS = 16  # the same in forward mode, where that is allowed
-# Off a bound or a zero, where ties give slopes of no piece: `x * (x > 0)` has none at 0.
+# Off a bound, where x stays, and ties give slopes of no piece: `x * (x > 0)` has none at 0.
 TIE_BREAK = 1e-20  # of a variable's size
 KINK_STEPS = (1e-15, 1e-12, 1e-9)  # relative; off a point where a derivative is NaN
 TEST_STEPS = (1e-6, 3e-5)  # relative; rounding and kinks seldom spoil both
@@ -106,8 +106,7 @@ class Traced:
         here = self._tangent(x, None)
         values = self.plain(x)
         self._compare(here, values)
-        if not self._repeats:
-            self._test(here)
+        self._test(here)
         return values
 
     def plain(self, x: Array) -> Array:
@@ -115,7 +114,7 @@ class Traced:
         return real_array(untraced(self._fun(x.copy())), "a value").ravel().copy()
 
     def _untied(self, x: Array) -> Array:
-        return self._domain.step_off_ties(x, self._sizes, TIE_BREAK)
+        return self._domain.step_off_bounds(x, self._sizes, TIE_BREAK)
 
     def _draw(self) -> Array:
         uniform = self._rng.uniform(-1, 1, self._sizes.size)
@@ -162,7 +161,7 @@ class Traced:
 
     def _compare(self, traced: Tangent, values: Array) -> None:
         tie_breaks = np.abs(traced.jacobian) @ (TIE_BREAK * np.maximum(self._sizes, TIE_BREAK))
-        if values.shape != traced.values.shape or not np.all(
+        if values.shape != traced.values.shape or not np.isfinite(traced.values).all() or not np.all(
             np.abs(values - traced.values) <= ROUNDINGS * (traced.rounding() + tie_breaks)
         ):
             raise Refusal(WRONG_VALUE)

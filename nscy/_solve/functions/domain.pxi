@@ -44,20 +44,16 @@ cdef class Domain:
         self.admit(_data(point))
         return point
 
-    def step_off_ties(self, x, sizes, double share):
-        """Moves the entries that are 0 or on a bound by a share of their sizes, or two roundings.
-
-        The same entry always goes the same way.
-        """
-        cdef unsigned long long state = 0
+    def step_off_bounds(self, x, sizes, double share):
+        """Moves the entries that are on a bound by a share of their sizes, or two roundings."""
         cdef Py_ssize_t i
         cdef double step
         point, lengths = np.array(x, dtype=float), np.array(sizes, dtype=float)
         cdef double* entries = _data(point)
         for i in range(self.n):
-            step = next_draw(&state) * max(
+            step = max(
                 4 * DBL_EPSILON * fabs(entries[i]), share * (_data(lengths)[i] or share))
-            if entries[i] == 0 or self.lower and entries[i] in (self.lower[i], self.upper[i]):
+            if self.lower and entries[i] in (self.lower[i], self.upper[i]):
                 entries[i] = self.moved(i, entries[i], step)
         self.admit(entries)
         return point

@@ -120,6 +120,15 @@ def test_a_start_on_a_line_of_symmetry_does_not_end_at_the_maximum(x0):
     assert_solved(minimize(lambda x: x[0] * x[1], x0, constraints=circle), -0.5)
 
 
+@pytest.mark.parametrize("offset", [0, 1e-40, 1e-20, 1e-9])
+def test_a_start_next_to_a_saddle_does_not_end_there(offset):
+    def fun(x):
+        miss = x[0] * x[1] - 3
+        return miss**2 + 1, 2 * miss * x[::-1]
+
+    assert_solved(minimize(fun, [offset, -2 * offset], jac=True), 1)
+
+
 def test_a_variable_that_f_never_responded_to_is_named():
     t = np.arange(1000)
     y = np.random.default_rng(0).random(1000) - 10 * (t < 250)

@@ -43,6 +43,7 @@ cdef class Audit:
     cdef bint interrupts(self) noexcept nogil
 
     cdef bint _restore(self) except -1
+    cdef int _follow_valley(self) except -1
     cdef bint _note_gain(self) except -1
     cdef bint _is_about_the_best(self) except -1
     cdef bint _follow_runaway(self) except -1

@@ -54,6 +54,8 @@ cdef class Audit:
         if self._follow_runaway():
             return RUNNING
 
+        if self.state == RESTARTED and self._stage.user_constraints is None:
+            self._follow_valley()
         self._note_gain()
         if self._is_about_the_best():
             gap = form.gap()
@@ -108,6 +110,21 @@ cdef class Audit:
         """Far out, a stop may be a breakdown. The incumbent halts if f falls on without end."""
         return (is_far(self._best) and Diagnosis(self._gateway).follow_ray()
                 and self._resume(SOLVING, self._best.x, self._stage.lens.unit_array, None))
+
+    cdef int _follow_valley(self) except -1:
+        """Two runs that ended at different heights may have marked out the floor of a valley."""
+        cdef Form form = self._stage.form
+        cdef Workspace memory = Workspace()
+        cdef double* other = memory.doubles(self._n)
+        cdef double* point = memory.doubles(self._n)
+        cdef double f, before = form.f - REAL_GAIN * form.accuracy.tolerance
+        self._stage.lens.to_user(form.x, other)
+        while self._best.f < before:
+            before = self._best.f
+            combine(self._n, 3, self._best.x, -2, other, point)
+            self._gateway.domain.clip(point)
+            self._gateway.evaluate(point, &f, form.scratch)
+        return 0
 
     cdef bint _note_gain(self) except -1:
         if not self._mark - self._best.f > REAL_GAIN * self._stage.accuracy.tolerance:

@@ -14,6 +14,7 @@ cdef class BlindSpots:
     cdef Py_ssize_t _capacity
     cdef bint _overflowed
     cdef double _longest
+    cdef double _length  # of a nudge
     cdef double* _basis
     cdef double* _last
 

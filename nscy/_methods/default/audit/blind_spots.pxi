@@ -14,6 +14,7 @@ from nscy._solve.compiled cimport next_draw
 
 cdef double EXPLORED = 1e-2  # of the longest step, or of x; rounding and differences move x by far less
 cdef double NUDGE = 1e-2  # of the size of x; shows a fall of fourth order above rounding
+cdef double OVERSHOT = 30  # times the size of f: such a rise may lie beyond a dip
 cdef double KINKED = 0.1  # the rise from a kink is the slope at its end, to within this share
 cdef double RESOLVED = 3e-3  # conjugate directions end once their residual has fallen by this
 
@@ -103,10 +104,15 @@ cdef class BlindSpots:
         if squares < EXPLORED ** 4:
             return False
         copy(n, residual, direction)
+        cdef double size = max(fabs(form.f), fabs(form.accuracy.first_value - form.f))
+        self._length = NUDGE * form.accuracy.travelled(form.x)
         for _ in range(MOST_NUDGES):
             if not (self._place(form, direction, constraints)
                     and form.oracle.evaluate(probe.x, &probe.f, probe.g)):
                 break
+            if probe.f - form.f > OVERSHOT * size > 0:  # a slope near 0 made the way seem long
+                self._length *= sqrt(sqrt(size / (probe.f - form.f))) / OVERSHOT
+                continue
             form.accuracy.observe(probe.g, 0)
             rise = form.lagrangian(probe, True)
             if rise < -form.accuracy.tolerance:
@@ -130,8 +136,7 @@ cdef class BlindSpots:
 
     cdef bint _place(self, Form form, const double* direction, constraints) except -1:
         cdef Py_ssize_t i, n = self._n
-        cdef double step, size = form.accuracy.travelled(form.x)
-        size *= NUDGE / norm(n, direction)
+        cdef double step, size = self._length / norm(n, direction)
         for i in range(n):
             step = size * direction[i]
             if form.oracle.lower:  # a variable on a bound goes the way that it can

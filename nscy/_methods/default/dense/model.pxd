@@ -60,6 +60,9 @@ cdef class Model:
     # Bundle.discredit, for every bundle.
     cdef bint discredit(self, double length, double error) noexcept nogil
 
+    # Whether the bundle can hold all the pieces that meet at a point.
+    cdef bint has_room_for_kinks(self) noexcept nogil
+
     cdef bint is_feasible(self) noexcept nogil
     # Gives feasibility more weight. Returns False if it has all that it can get.
     cdef bint insist(self) noexcept nogil

@@ -149,6 +149,9 @@ cdef class Model:
     cdef bint discredit(self, double length, double error) noexcept nogil:
         return self.cuts.discredit(self.iterate.x, length, error)
 
+    cdef bint has_room_for_kinks(self) noexcept nogil:
+        return self.cuts.capacity > self.n
+
     cdef bint is_feasible(self) noexcept nogil:
         return True
 

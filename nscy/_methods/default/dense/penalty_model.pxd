@@ -6,6 +6,7 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef bint _degenerate  # opposed cuts took up the whole weight without need
     cdef double _curvature  # of the Lagrangian along the last trial, over the metric's
     cdef Py_ssize_t _smooth_steps
+    cdef double _concavity  # the most by which cuts of `_kinks` lay too high, as for f
     cdef double _ambition
     cdef double _length
     cdef double _least_weight
@@ -19,6 +20,7 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef double* _work
 
     cdef bint _has_cuts(self, Py_ssize_t k) noexcept nogil
+    cdef double _kink_locality(self) noexcept nogil
     cdef double _passing(self, Py_ssize_t side, const double* values) noexcept nogil
     cdef double _excess_of(self, const double* values) noexcept nogil
     cdef void _trial_normal(self, Py_ssize_t side, double* out) noexcept nogil

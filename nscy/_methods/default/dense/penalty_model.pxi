@@ -11,7 +11,8 @@ from nscy._linalg.kernels cimport axpy, combine, dot, norm, zero
 from nscy._solve.compiled cimport Oracle
 
 cdef double KINK = 0.1  # the misfit along a step from which a constraint gives cuts
-cdef double KINK_LOCALITY = 0.01
+cdef double KINK_LOCALITY = 0.01  # unless the constraints have looked convex
+cdef double KINK_FORGETTING = 0.95  # of their concavity, each step
 # Steps beyond n for which cuts outlast the last kink. One from a smooth constraint is no kink,
 # and with a cut from the other side of an equality it would cancel any gradient.
 cdef Py_ssize_t KINK_LIFE = 10
@@ -90,6 +91,9 @@ cdef class PenaltyModel(PolyhedralModel):
                 return True
         return False
 
+    cdef double _kink_locality(self) noexcept nogil:
+        return max(self.locality, min(3 * self._concavity, KINK_LOCALITY)) / self.frame.qp.totals[1]
+
     cdef double _passing(self, Py_ssize_t side, const double* values) noexcept nogil:
         cdef Py_ssize_t k = side // 2
         return self._scales[k] * (
@@ -127,7 +131,7 @@ cdef class PenaltyModel(PolyhedralModel):
         self.faces.prepare()
         for attempt in range(MOST_RAISES + 1):
             weight = self.frame.qp.totals[1]
-            self._kinks.set_shifts(max(self.locality, KINK_LOCALITY) / weight)
+            self._kinks.set_shifts(self._kink_locality())
             if not self.solve_within_faces():
                 return False
             left = self.excess_left()
@@ -232,7 +236,7 @@ cdef class PenaltyModel(PolyhedralModel):
                 slope = dot(self.n, self._work, self.direction)
                 error = excess - self._passing(side, self.oracle.constraint_values)
                 revised = max(revised, excess + slope - shift_of(
-                    error + trial.t * slope, distance, max(self.locality, KINK_LOCALITY) / weight))
+                    error + trial.t * slope, distance, self._kink_locality()))
         if self._curvature > 2 and trial.misfit < KINK:  # no cut shows it, but the metric will
             return 0
         return objective + weight * (excess - revised)
@@ -264,6 +268,8 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef void _add_kink(self, Py_ssize_t side, const double* point, const double* offset,
                         const double* normal, double error) noexcept nogil:
         self._owners[self._kinks.add(point, offset, normal, error)] = side
+        if self._lower[side // 2] == self._upper[side // 2]:  # one of its sides is concave
+            self._concavity = KINK_LOCALITY
 
     cdef void learn(self, const Trial* trial) noexcept nogil:
         cdef Py_ssize_t k, side, n = self.n, room = self._kinks.capacity // 2
@@ -276,6 +282,9 @@ cdef class PenaltyModel(PolyhedralModel):
         self._ambition = min(max(self._ambition, 1e-3), AMBITION)
         if trial.serious and self.is_feasible():  # what `insist` asked for has been had
             self._least_weight = min(self._least_weight, self._most_weight / WEIGHT_RANGE ** 2)
+        self._concavity = max(
+            KINK_FORGETTING * self._concavity, self.frame.qp.totals[1] * self._kinks.concavity(
+                self.tolerance / self.frame.qp.totals[1]))
         self._smooth_steps += 1
         if self._smooth_steps > KINK_LIFE + n:
             self._kinks.clear()
@@ -332,6 +341,9 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef bint discredit(self, double length, double error) noexcept nogil:
         return (self._kinks.discredit(self.iterate.x, length, error)
                 | PolyhedralModel.discredit(self, length, error))
+
+    cdef bint has_room_for_kinks(self) noexcept nogil:
+        return self.cuts.capacity > self.n or self._kinks.count > 0
 
     cdef bint is_feasible(self) noexcept nogil:
         cdef Py_ssize_t side

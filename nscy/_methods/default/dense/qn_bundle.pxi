@@ -29,6 +29,8 @@ cdef double SMOOTH_GROWTH = 1000
 cdef double SHRINKAGE = 10  # most of W along a step across a kink
 cdef double WIDENING = 1.45  # of all of J, after a step that gained half the prediction
 cdef double NARROWING = 0.94  # of all of J, after a null step
+# A bundle that loses no cut needs n null steps to find its way, and the metric must outlast them.
+cdef double FULL_NARROWING = 1.2, LEAST_NARROWING = 0.99
 
 cdef double CHALLENGE = 30  # of all of J, when the predicted decrease is below the tolerance
 cdef double CHALLENGE_SHARE = 0.1  # of all calls, after which the least number of them will do
@@ -215,7 +217,8 @@ cdef class QnBundle(Form):
         elif trial.t == 1 and trial.gain > predicted / 2 and not smooth:
             self.model.stretch(WIDENING)
         elif self.nulls > (self.n if self.challenges else 3 if smooth else 0):
-            self.model.stretch(NARROWING)
+            self.model.stretch(max(NARROWING, min(1 - FULL_NARROWING / self.n, LEAST_NARROWING)) if (
+                self.model.has_room_for_kinks()) else NARROWING)
 
     cdef int judge(self) except -1 nogil:
         """Propose a stop, or leave the model with a direction worth trying."""

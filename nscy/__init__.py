@@ -2,6 +2,7 @@
 
 from nscy._front import callables as _callables
 from nscy._front.minimize import minimize
+from nscy._front.residuals import minimize_residuals
 from nscy._tools.autodiff import from_jax, from_torch
 from nscy._tools.certify import certify
 from nscy._tools.check_grad import check_grad
@@ -30,6 +31,7 @@ __all__ = [
     "from_jax",
     "from_torch",
     "minimize",
+    "minimize_residuals",
     "multistart",
     "plot",
 ]

@@ -45,6 +45,7 @@ no_hot_loops = get_option('optimization') == '3' ? ['optimization=2'] : []
 subdir('_methods/default')
 subdir('_methods')
 subdir('_solve')
+subdir('_methods/residual')
 subdir('_linalg')
 subdir('_differences')
 subdir('_testing')

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from nscy._linalg.compiled cimport Workspace, to_array
 from nscy._linalg.kernels cimport all_finite, copy
-from nscy._solve.compiled cimport Domain, VectorFunction, next_draw, third_difference
+from nscy._solve.compiled cimport Budget, Domain, VectorFunction, next_draw, third_difference
 
 cdef double KINKED_SHIFT = 100  # of the base from x, in steps
 cdef double IDLE_ROOM = 4  # last moves by which a value must clear its limits to need no Jacobian
@@ -22,6 +22,8 @@ cdef class DifferencedFunction(VectorFunction):
 
     cdef bint _central
     cdef bint _precise
+    cdef object _given_steps
+    cdef bint _relative
     cdef Py_ssize_t _calibrated  # one more than the domain's surveys at the time
     cdef Py_ssize_t _kinked
     cdef unsigned long long _state
@@ -40,8 +42,9 @@ cdef class DifferencedFunction(VectorFunction):
     cdef double* _opposites
     cdef Columns _columns
 
-    def __init__(self, fun, jac, tuple args, str name, start, Domain domain):
-        VectorFunction.__init__(self, fun, jac, args, name, start, domain)
+    def __init__(self, fun, jac, tuple args, str name, start, Domain domain,
+                 Budget budget=None):
+        VectorFunction.__init__(self, fun, jac, args, name, start, domain, budget)
         cdef Py_ssize_t n = self.n, m = max(self.count, 1)
         cdef Workspace memory = Workspace()
         self.estimated, self._central, self._memory = True, jac == "3-point", memory
@@ -60,6 +63,10 @@ cdef class DifferencedFunction(VectorFunction):
         """The values matter only near these limits."""
         self._lower = self._memory.copy_of(lower, self.count)
         self._upper = self._memory.copy_of(upper, self.count)
+
+    def use_steps(self, steps, bint relative) -> None:
+        """The user's steps, or None. They hold until the first stop."""
+        self._given_steps, self._relative = steps, relative
 
     def group(self, pattern, groups) -> None:
         """Columns of one group share no row of `pattern`, so one call gives them all."""
@@ -98,6 +105,7 @@ cdef class DifferencedFunction(VectorFunction):
 
     cdef bint refine(self) noexcept:
         cdef bint before = self._precise
+        self._given_steps = None
         self._precise = not (self._shortcuts.has_planes() or self._kinked)
         return self._precise and not before
 
@@ -133,6 +141,9 @@ cdef class DifferencedFunction(VectorFunction):
         shift = min(shift, KINKED_SHIFT if self._kinked else CALM_SHIFT)
         for i in range(self.n):
             steps[i] *= next_draw(&self._state)
+            if self._given_steps is not None:
+                size = max(1.0, fabs(self._site.x[i])) if self._relative else 1
+                steps[i], shift = size * self._given_steps[i], 0
             size = fabs(next_draw(&self._state))
             self._base[i] = self.domain.moved(i, self._site.x[i], shift * steps[i] * size)
         self.domain.make_room(self._base, steps)

@@ -90,17 +90,20 @@ def minimize(
         return optimize.minimize(
             fun, x0, args, method, jac, hess, hessp, bounds, constraints, tol, callback, options
         )
-    if options is None:
-        options = {}
-    elif not isinstance(options, Mapping):
-        raise TypeError(f"options must be a dict, not {type(options).__name__}")
-    if tol is not None:
-        options = {"tol": tol, **options}
+    options = with_tolerance(options, tol)
     if hess is not None or hessp is not None:
         unused = "hess" if hess is not None else "hessp"
         message = f"Method {spec.name} does not use Hessian information ({unused})."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return solve(spec, fun, x0, args, jac, bounds, constraints, callback, options)
+
+
+def with_tolerance(options: Any, tol: float | None) -> Mapping[str, Any]:
+    if options is None:
+        options = {}
+    elif not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, not {type(options).__name__}")
+    return options if tol is None else {"tol": tol, **options}
 
 
 def _spec_of(method: Any) -> MethodSpec | None:

@@ -98,7 +98,7 @@ class _Run:
         objective, differences = self._goal.assemble(
             best, domain, self.budget, self._workers, self._derivatives, settings
         )
-        settings["traced"] = bool(self._derivatives.traced)
+        settings["dear_gradients"] = bool(self._derivatives.traced)
         gateway = Gateway(objective, differences, best, domain, constraints and constraints.functions)
         self._driver = Driver(
             gateway,

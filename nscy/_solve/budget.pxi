@@ -39,6 +39,10 @@ cdef class Budget:
         """For a call of `fun` from Python."""
         self.spend_values(1)
 
+    def check(self) -> None:
+        """For long work in Python."""
+        self.check_clock()
+
     cdef int spend_values(self, Py_ssize_t count) except -1 nogil:
         if self.value_calls:
             self.check_clock()

@@ -146,6 +146,8 @@ cdef class Driver:
             halt(NOT_FINITE, "trial points", NAN, NAN)
         if estimated:
             return diagnosis.check_noise(gateway.differences.noise)
+        if gateway.objective.estimated:
+            return diagnosis.check_noise(gateway.noise)
         if stalled or not gateway.trusts_gradient():
             diagnosis.check_gradient()
         if stalled:

@@ -28,7 +28,7 @@ cdef class Gateway(Oracle):
         if domain.fenced:
             self._admitted = self._memory.doubles(self.n)
         self.constraints = constraints
-        self.estimated = self.differenced and not differences.exact
+        self.estimated = objective.estimated or self.differenced and not differences.exact
         if constraints is not None:
             self.estimated |= any([(<VectorFunction>one).estimated for one in constraints.functions])
             self.constraint_count, self.constraint_values = constraints.count, constraints.values
@@ -183,6 +183,7 @@ cdef class Gateway(Oracle):
             self.noise = max(self.differences.noise, self.differences.resolution)
         elif not self.objective.joint:
             self.objective.differentiate(x, g)
+            self.noise = self.objective.noise
         return all_finite(self.n, g) != 0
 
     cdef int _finish(self, bint finite) noexcept nogil:

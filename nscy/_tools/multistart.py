@@ -15,6 +15,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from nscy._front.fan_out import fan_out
 from nscy._front.minimize import minimize
+from nscy._front.residuals import minimize_residuals
 from nscy._solve.functions.returns import real_array
 from nscy._tools.probe import positive
 from nscy._typing import Array
@@ -49,7 +50,7 @@ def multistart(
         thousandth of each variable's range over the starts.
     **kwargs
         For `minimize`: `jac`, `method`, `bounds`, `options` and the rest. Limits hold for each
-        start.
+        start. With `loss` among them, `minimize_residuals` runs instead.
 
     Returns
     -------
@@ -80,12 +81,13 @@ def multistart(
     """
     points = _points(starts)
     reach = _default_xtol(points) if xtol is None else positive(xtol, "xtol", points.shape[1])
-    if unknown := sorted(kwargs.keys() - (inspect.signature(minimize).parameters.keys() - {"x0"})):
+    solver: Any = minimize_residuals if kwargs.keys() & {"loss", "quantile"} else minimize
+    if unknown := sorted(kwargs.keys() - (inspect.signature(solver).parameters.keys() - {"x0"})):
         raise TypeError(f"multistart() got an unexpected keyword argument {unknown[0]!r}")
     options = kwargs.pop("options", None) or {}
     if not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
-    task = partial(_solve, fun, args, kwargs, dict(options))
+    task = partial(_solve, solver, fun, args, kwargs, dict(options))
     jobs = list(zip(points, _seeds(options.get("rng"), len(points)), strict=True))
     tolerance = options.get("feasibility_tolerance")
     gather = partial(_gather, len(points), reach, 1e-8 if tolerance is None else tolerance)
@@ -133,13 +135,13 @@ def _failure(error: Exception) -> _Failure:
 
 
 def _solve(
-    fun: Any, args: Any, kwargs: dict[str, Any], options: dict[str, Any], job: tuple[Array, Any]
+    solver: Any, fun: Any, args: Any, kwargs: dict[str, Any], options: dict[str, Any], job: tuple[Array, Any]
 ) -> OptimizeResult | _Failure:
     x0, seed = job
     if seed is not None:
         options = options | {"rng": seed}
     try:
-        return minimize(fun, x0.copy(), args, options=options, **kwargs)
+        return solver(fun, x0.copy(), args, options=options, **kwargs)
     except Exception as error:
         return _failure(error)
 

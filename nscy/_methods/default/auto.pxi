@@ -44,10 +44,11 @@ def starts_limited(Gateway gateway, dict settings) -> bool:
 
 
 cdef class DefaultMethod(Method):
-    """`form` is "qn-bundle", "lm-bundle" or "auto"."""
+    """`form` is "lm-bundle", "auto", or the name of a dense method."""
 
     cdef Stage _stage
     cdef Audit _audit
+    cdef str _name
     cdef bint _named_limited
     cdef bint _may_turn_dense
     cdef dict _limited_report  # what a solve by that name gives, whichever form ends it
@@ -61,7 +62,7 @@ cdef class DefaultMethod(Method):
         self.measure_name = ""
         gateway.domain.has_cliffs = True
         limited = starts_limited(gateway, settings) if form == "auto" else form == "lm-bundle"
-        self._named_limited = form == "lm-bundle"
+        self._name, self._named_limited = form, form == "lm-bundle"
         self._may_turn_dense = limited and (form == "auto" or self.n <= FEW) and (
             dense_bytes(self.n) <= settings["memory_limit"])
         self._stage = Stage(gateway, settings, limited)
@@ -72,7 +73,8 @@ cdef class DefaultMethod(Method):
 
     def report(self) -> dict:
         fields = self._stage.report()
-        fields["method"] = "lm-bundle" if self._stage.limited else "qn-bundle"
+        if self._name == "auto":
+            fields["method"] = "lm-bundle" if self._stage.limited else "qn-bundle"
         fields["numb"] = self._audit.numb
         return fields | (self._limited_report or {})
 
@@ -160,7 +162,7 @@ cdef class DefaultMethod(Method):
         cdef Stage stage = self._stage
         self._show_best()
         if self._named_limited:
-            self._limited_report = {"method": "lm-bundle", "hess_inv": stage.report()["hess_inv"]}
+            self._limited_report = {"hess_inv": stage.report()["hess_inv"]}
         stage.limited = self._may_turn_dense = False
         stage.limited = not stage.restart(
             self.x, stage.lens.unit_array, stage.lens.edge, False,

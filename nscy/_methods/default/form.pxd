@@ -24,6 +24,11 @@ cdef class Form(Method):
     cdef double* scratch  # a vector that is free between steps
     cdef double first_length  # of a step from the start
 
+    # What spares the audit some of its checks.
+    cdef bint is_unit_free  # its steps do not depend on the units of x
+    cdef bint is_vertex  # f rises at once in every direction from its proposal
+    cdef bint trusts_differences  # their errors cannot matter to its proposal
+
     # What the last search met.
     cdef bint left_domain  # a value that is not finite limited the step
     cdef bint met_cusp  # in any search

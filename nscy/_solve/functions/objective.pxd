@@ -6,6 +6,8 @@ cdef class Objective:
     cdef bint needs_gil
     cdef bint batched  # `call_many` and `differentiate_many` go through the user's workers
     cdef double precision  # relative rounding error of the type that the last value came in
+    cdef bint estimated  # its own gradient rests on differences
+    cdef double noise  # the error of a value, if it knows that; otherwise 0
 
     # g is written only if `joint`, and must then not be NULL.
     cdef int call(self, const double* x, double* f, double* g) except -1 nogil
@@ -18,3 +20,5 @@ cdef class Objective:
                                 double* out) except -1 nogil
     # out[i] = Im f(x + 1j steps[i] e_i) / steps[i]
     cdef int complex_steps(self, const double* x, const double* steps, double* out) except -1 nogil
+    # If `estimated`: later gradients are to be as accurate as can be. Returns whether they differ.
+    cdef bint refine(self) except -1

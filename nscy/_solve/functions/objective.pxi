@@ -62,6 +62,9 @@ cdef class Objective:
     cdef int complex_steps(self, const double* x, const double* steps, double* out) except -1 nogil:
         return _unsupported()
 
+    cdef bint refine(self) except -1:
+        return False
+
 
 cdef class PythonObjective(Objective):
     """`fun(x, *args)`, with `jac` a callable, True or None. Each call gets an array of its own."""

@@ -7,6 +7,9 @@ cdef class VectorFunction:
     cdef bint claimed  # it rests on what the user says of it, which may be wrong
     cdef double precision  # relative rounding error of the type that the values come in
     cdef Domain domain
+    cdef Budget budget  # None if its calls are not counted as those of `fun`
+    cdef object first_values
+    cdef public object batch  # None, or what maps an array of points to their values
     cdef object _fun
     cdef object _jac
     cdef tuple _args
@@ -22,5 +25,6 @@ cdef class VectorFunction:
     # Later Jacobians are to be as accurate as can be. Returns whether they will differ.
     cdef bint refine(self) noexcept
     cdef object _point(self, const double* x)
+    cdef int _spend(self, Py_ssize_t count) except -1
     cdef int _read(self, returned, double* out) except -1
     cdef object _apply(self, function, x)

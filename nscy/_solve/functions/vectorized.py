@@ -9,10 +9,13 @@ from nscy._typing import Array
 
 
 class Vectorized:
-    """``fun(points, *args)`` gives k values, or if `joint` these and n by k gradients."""
+    """``fun(points, *args)`` gives k values, or if `joint` these and n by k gradients.
 
-    def __init__(self, fun: Callable[..., Any], joint: bool) -> None:
-        self._fun, self._joint = fun, joint
+    A function of `residuals` gives a column of them for each point.
+    """
+
+    def __init__(self, fun: Callable[..., Any], joint: bool, residuals: bool = False) -> None:
+        self._fun, self._joint, self._residuals = fun, joint, residuals
 
     def __call__(self, x: Array, *args: Any) -> Any:
         return self.many(x[None], args)[0]
@@ -21,6 +24,9 @@ class Vectorized:
         """What a plain function would return for each row."""
         points = rows.T
         returned = self._fun(points, *args)
+        if self._residuals:
+            count = len(returned) if hasattr(returned, "__len__") else 1
+            return _checked(returned, (count, len(rows)), points, "residuals").T
         if not self._joint:
             return _checked(returned, points.shape[1:], points, "values")
         if not (isinstance(returned, tuple | list) and len(returned) == 2):

@@ -169,13 +169,14 @@ cdef class Audit:
         """The errors of forward differences can cancel the slope of a flat valley."""
         cdef Gateway gateway = self._gateway
         cdef bint changed = False, rows_changed
-        if self._tried & 1 << REFINED:
+        if self._tried & 1 << REFINED or self._stage.form.trusts_differences:
             return False
         self._tried |= 1 << REFINED
         rows_changed = gateway.constraint_count and gateway.constraints.refine()
         if gateway.differenced and not gateway.differences.exact:
             self._blurred = not gateway.differences.review(self._best.x, self._best.f)
             changed = gateway.differences.refine(self._best.x, self._best.f)
+        changed |= gateway.objective.refine()
         if not ((changed or rows_changed) and self._is_about_the_best() and self._stage.relearn(
                 changed, rows_changed, 0 if self._claim is None else PROVEN)):
             return False
@@ -203,7 +204,7 @@ cdef class Audit:
     cdef bint _restart(self) except -1:
         """The second opinion is in the same units, and the third in those of the way come."""
         cdef Lens lens = self._stage.lens
-        self._restarts += 1
+        self._restarts, self._stage.first_form = self._restarts + 1, None
         self._confirmed = self._claim is not None
         units = lens.unit_array
         if self._restarts > 1:
@@ -230,12 +231,13 @@ cdef class Audit:
         cdef Accuracy accuracy = self._stage.accuracy
         cdef bint estimated = self._gateway.estimated  # then a slope may have gone unseen
         cdef Py_ssize_t i
-        if self._claim is None or self._stage.lens.units:
+        cdef bint matter = not self._stage.form.is_unit_free
+        if matter and (self._claim is None or self._stage.lens.units):
             return True
         for i in range(self._n if estimated else 0):
             if accuracy.steepest[i] == 0:
                 return True
-        return (estimated or gap > PROVEN) and (
+        return matter and (estimated or gap > PROVEN) and (
             is_spread(self._n, accuracy.steepest, MISSCALED)
             or accuracy.first_value - self._best.f < DOUBTFUL * accuracy.rounding)
 
@@ -276,7 +278,7 @@ cdef class Audit:
     cdef bint _nudge(self) except -1:
         cdef Stage stage = self._stage
         cdef BlindSpots spots = stage.blind_spots
-        if self._tried & 1 << NUDGED:
+        if self._tried & 1 << NUDGED or stage.form.is_vertex:
             return False
         self._tried |= 1 << NUDGED
         if not spots.find_saddle(stage.form, stage.constraints):
@@ -311,7 +313,8 @@ cdef class Audit:
         if self._claim is not None and self._is_about_the_best():
             stage.keep()
         self._resumptions += 1
-        if self._resumptions == self._next_gradient_check and not self._gateway.differenced:
+        if self._resumptions == self._next_gradient_check and not (
+                self._gateway.differenced or self._gateway.objective.estimated):
             self._next_gradient_check *= 2  # a wrong one would keep the audit busy for good
             Diagnosis(self._gateway).check_gradient()
         accuracy.refresh(self._best.f)

@@ -16,6 +16,8 @@ cdef class Lens(Oracle):
     cdef Workspace _memory
     cdef double* _point
 
+    # As `value`, but with the values of the constraints.
+    cdef int look(self, const double* z, double* f) except -1 nogil
     cdef object all_units(self)
     cdef void to_user(self, const double* z, double* x) noexcept nogil
     # Also takes a gradient to the user's units.

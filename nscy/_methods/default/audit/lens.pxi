@@ -59,6 +59,12 @@ cdef class Lens(Oracle):
             f[0] = 0
         return self._finish(finite)
 
+    cdef int look(self, const double* z, double* f) except -1 nogil:
+        if self.value(z, f) and (not self.constraint_count or self.gateway.constraints.measure(
+                self._point if self.units else z)):
+            return 1
+        return self._note_outside(z)
+
     cdef int _note_outside(self, const double* z) except -1 nogil:
         self.rejections += 1
         if self._from_best(z) < self.clearance():

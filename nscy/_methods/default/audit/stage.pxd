@@ -12,6 +12,7 @@ cdef class Stage:
     cdef Accuracy accuracy  # of the real problem, also while the lens hides f
     cdef BlindSpots blind_spots
     cdef bint limited  # which form the next `open` makes
+    cdef object first_form  # None, or a Form of another method to use until a second opinion
     cdef object constraints  # in the form's units
     cdef object user_constraints
 

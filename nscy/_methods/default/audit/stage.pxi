@@ -17,6 +17,7 @@ cdef class Stage:
     def __init__(self, Gateway gateway, dict settings, bint limited):
         self.gateway, self._n, self._settings, self.limited = gateway, gateway.n, settings, limited
         self.user_constraints, self._memory = settings["constraints"], Workspace()
+        self.first_form = settings.get("first_form")
         self.accuracy, self.blind_spots = Accuracy(gateway), BlindSpots(gateway.n)
         if not limited and isinstance(settings["hess_inv0"], LinearOperator):
             settings = settings | {"hess_inv0": settings["hess_inv0"] @ np.eye(gateway.n)}
@@ -34,11 +35,14 @@ cdef class Stage:
             settings = settings | {"constraints": self.constraints}
         if lens.units and self._point == NULL:
             self._point = self._memory.doubles(self._n)
-        self.form = (LmBundle if self.limited else QnBundle)(lens, settings, accuracy)
+        form_type = LmBundle if self.limited else QnBundle
+        if self.first_form is not None and lens.edge is None and not lens.hides_objective:
+            form_type = self.first_form
+        self.form = form_type(lens, settings, accuracy)
         return 0
 
     cdef int start(self) except -1 nogil:
-        if is_spread(self._n, self.form.x, UNLIKE):
+        if not self.form.is_unit_free and is_spread(self._n, self.form.x, UNLIKE):
             self._start_in_units()
         self.accuracy.begin(self.form.x, self.form.f)
         self.blind_spots.begin(self.form.x)

@@ -48,7 +48,7 @@ cdef Py_ssize_t COSTLY_BUNDLE = 150  # cuts; with more, the QP would take longer
 
 cdef Model new_model(Oracle oracle, dict settings):
     # Beyond 1000 numbers a bundle saves fewer calls than it costs time, unless gradients are dear.
-    size = max(20, 1000 // oracle.n, COSTLY_BUNDLE * (oracle.estimated or settings["traced"]))
+    size = max(20, 1000 // oracle.n, COSTLY_BUNDLE * (oracle.estimated or settings["dear_gradients"]))
     size = min(max(settings["bundle_size"] or size, 4), oracle.n + 3)
     constraints = settings["constraints"]
     if oracle.constraint_count:

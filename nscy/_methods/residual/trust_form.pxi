@@ -1,0 +1,342 @@
+"""The iteration: a step of the linearized problem, tried for one call, within radii that adapt.
+
+A Jacobian is taken only where a step succeeds. docs/residuals.md explains the rest.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from nscy._linalg.compiled cimport to_array
+from nscy._linalg.kernels cimport axpy, copy
+from nscy._methods.default.compiled cimport Accuracy, Form, Lens, Point
+from nscy._solve.compiled cimport CONVERGED, NULL_STEP, RUNNING, SERIOUS, STALLED, Status
+
+# Shares of the predicted decrease that a step gained.
+cdef double ACCEPTED = 0.01, POOR = 0.25, GOOD = 0.7
+cdef double SHRINKAGE = 0.25  # of all radii, times the share of them that the step used
+cdef double GROWTH = 2.5  # of a radius that held a good step back
+cdef double FREE_GROWTH = 30  # the same if the variable hardly matters, or the model was exact
+cdef double NEGLIGIBLE = 1e-2  # a variable's effect, over the largest
+cdef double EXACT = 1e-5  # relative error of the linearized residuals
+cdef double NO_SIZE = 1e-6  # an entry of x that accounts for less of the residuals is 0 by accident
+cdef double LEAST_PRICE = 1e-2  # of a violation, in usual multipliers
+cdef double PRICE_MEMORY = 0.3
+cdef double STEP_ACCURACY = 1e-4  # tolerances
+cdef double SETTLED = 3e3  # yardsticks: an estimated gap that the audit takes for proof
+cdef double SLOPE_ERROR = 1e-7  # relative, of forward differences
+cdef Py_ssize_t CORRECTIONS = 3
+cdef Py_ssize_t MOST_CHALLENGES = 12
+cdef Py_ssize_t MOST_FAILURES = 25  # in a row
+cdef Py_ssize_t WINDOW = 30  # steps, beyond 2 n, in which the predicted decrease must fall tenfold
+
+
+@cython.final
+cdef class TrustForm(Form):
+    cdef Lens _lens
+    cdef ResidualObjective _objective
+    cdef Subproblem _subproblem
+    cdef Curvature _curvature
+    cdef object _constraints
+    cdef Py_ssize_t _linear_count
+
+    # At the iterate. Rows, their values and limits are the linear constraints', then the others'.
+    cdef object _x, _residuals, _steepness, _columns
+    cdef object _lower, _upper, _rows, _values, _row_lower, _row_upper, _allowances
+    cdef object _plane  # the gradient of the Lagrangian
+    cdef double _plane_error
+
+    cdef object _radii, _prices, _multipliers
+    cdef double _predicted, _least_predicted
+    cdef Py_ssize_t _failures, _challenges, _idle_steps
+
+    def __init__(self, Lens lens, dict settings, Accuracy accuracy):
+        Form.__init__(self, lens, settings, accuracy)
+        n, constraints = self.n, settings["constraints"]
+        self._lens, self._objective, self._constraints = lens, lens.gateway.objective, constraints
+        self._subproblem = Subproblem(self._objective.loss, lens.gateway.budget, settings["minimize"])
+        self._curvature, self.is_unit_free = Curvature(n), True
+        self.scratch, self.trial.point.g = self.memory.doubles(n), self.memory.doubles(n)
+        self._lower, self._upper = np.full(n, -np.inf), np.full(n, np.inf)
+        if lens.lower:
+            self._lower, self._upper = to_array(n, lens.lower), to_array(n, lens.upper)
+        self._rows, self._row_lower, self._row_upper = np.empty((0, n)), np.empty(0), np.empty(0)
+        if constraints is not None:
+            self._linear_count = len(constraints.row_lower)
+            self._rows = np.vstack([constraints.matrix, np.zeros((lens.constraint_count, n))])
+            self._row_lower = np.r_[constraints.row_lower, constraints.nonlinear_lower]
+            self._row_upper = np.r_[constraints.row_upper, constraints.nonlinear_upper]
+        self._radii, self._prices = np.zeros(n), np.zeros(lens.constraint_count)
+        self._multipliers = np.zeros(n + len(self._rows))
+
+    def report(self) -> dict:
+        """The inverse Hessian is limited by the radii, where there is no curvature."""
+        n, sizes = self.n, np.where(self._radii > 0, self._radii, 1)
+        hessian = self._curvature.convex_part(sizes)
+        if self._objective.loss.kind == SQUARES and self._x is not None:
+            hessian = hessian + self._objective.jacobian.T @ self._objective.jacobian
+        hessian = np.nan_to_num(hessian * sizes * sizes[:, None], posinf=0, neginf=0)
+        values, vectors = np.linalg.eigh(hessian)
+        floor = 1e-14 * values[n - 1] or self.accuracy.scale or 1
+        root = vectors / np.sqrt(np.maximum(values, floor)) * sizes[:, None]
+        return {"hess_inv": root @ root.T, "bound_multipliers": self._multipliers[:n],
+                "multipliers": self._multipliers[n:]}
+
+    cdef int start(self) except -1 nogil:
+        with gil:
+            self._linearize()
+            self.first_length = np.linalg.norm(self._radii) or self.size_at_start()
+        self._least_predicted, self._failures, self._challenges = INFINITY, 0, 0
+        return 0
+
+    cdef int _linearize(self) except -1:
+        """The oracle has just been called at the iterate."""
+        cdef Py_ssize_t n = self.n, count = self.oracle.constraint_count
+        jacobian = self._objective.jacobian
+        if self._lens.units:
+            jacobian *= self._lens.unit_array
+        self._x, self._residuals = to_array(n, self.x), self._objective.residuals.copy()
+        self._values = self._rows @ self._x
+        if count:
+            self._rows[self._linear_count:] = to_array(
+                count * n, self.oracle.constraint_jacobian).reshape(count, n)
+            self._values[self._linear_count:] = to_array(count, self.oracle.constraint_values)
+            self._allowances = to_array(count, self.oracle.constraint_allowances)
+        self._columns = np.sqrt(np.einsum("ki,ki->i", jacobian, jacobian))
+        self._steepness = self._columns * (np.linalg.norm(self._objective.slopes) or 1)
+        self._plane, self._plane_error = to_array(n, self.g), 0
+        if not self._radii.all():
+            self._open_radii()
+        self.accuracy.observe(data(self._steepness), 0)
+        self.accuracy.move_to(self.x, self.f, self.g, self._steepness @ self._radii)
+        return 0
+
+    cdef int _open_radii(self) except -1:
+        """A variable may first move by its own size, or until it would undo the residuals."""
+        size, sizes = np.linalg.norm(self._residuals), np.abs(self._x)
+        ways = (size or self._columns @ sizes or 1) / np.where(self._columns > 0, self._columns, 1)
+        radii = np.where(sizes > NO_SIZE * ways, np.minimum(sizes, ways), ways)
+        radii = np.where(self._columns > 0, radii, sizes * self._rows.any(axis=0))
+        unknown = (radii == 0) & self._rows.any(axis=0)
+        radii[unknown] = radii.max() or 1
+        self._radii = np.where(self._radii > 0, self._radii, np.minimum(radii, 1e150))
+        return 0
+
+    cdef int step(self) except -1 nogil:
+        with gil:
+            return self._step()
+
+    cdef int _step(self) except -1:
+        cdef double tolerance = self.accuracy.tolerance
+        self.step_kind = NULL_STEP
+        with np.errstate(all="ignore"):
+            if not self._plan():
+                return self._propose(STALLED)
+            while self._predicted <= tolerance and self.is_feasible():
+                if self.gap() <= SETTLED * self.accuracy.yardstick():
+                    return self._finish()
+                if self._challenges >= MOST_CHALLENGES or not self._held_back().any():
+                    break
+                # The radii may be all that keeps the prediction small.
+                self._radii, self._challenges = self._radii * FREE_GROWTH, self._challenges + 1
+                if not self._plan():
+                    return self._propose(STALLED)
+        if self._predicted < self._least_predicted / 10:
+            self._least_predicted, self._idle_steps = self._predicted, 0
+        self._idle_steps += 1
+        if not self._predicted > (self.accuracy.rounding if self.is_feasible() else 0) or (
+                self._failures >= MOST_FAILURES or self._idle_steps > WINDOW + 2 * self.n):
+            return self._propose(
+                CONVERGED if fabs(self._predicted) <= tolerance and not self._held_back().any()
+                else STALLED)
+        self._try_step()
+        return RUNNING
+
+    cdef bint _plan(self) except -1:
+        """Solve the subproblem at the iterate, and take its multipliers."""
+        cdef Subproblem problem = self._subproblem
+        cdef Py_ssize_t n = self.n, first = n + self._linear_count
+        still = self._radii == 0  # nothing depends on these yet
+        problem.radii, problem.rows = np.where(still, 1, self._radii), self._rows
+        problem.lower, problem.upper = self._lower - self._x, self._upper - self._x
+        problem.jacobian = self._objective.jacobian
+        problem.hessian = self._curvature.convex_part(problem.radii)
+        problem.variation = self._steepness @ self._radii
+        problem.accuracy = STEP_ACCURACY * self.accuracy.tolerance
+        if not problem.solve(
+                self._residuals, self._row_lower - self._values, self._row_upper - self._values):
+            return False
+        problem.step[still] = 0
+        self._multipliers = multipliers = problem.multipliers
+        self._prices = np.maximum(np.maximum(2 * np.abs(multipliers[first:]), PRICE_MEMORY * self._prices),
+                                  LEAST_PRICE * problem.row_prices[self._linear_count:])
+        self._predicted = self._merit(self.f, self._values) - self._merit(
+            problem.value(self._residuals, problem.step), self._values + self._rows @ problem.step)
+        limits = np.where(multipliers > 0, np.r_[self._upper, self._row_upper],
+                          np.r_[self._lower, self._row_lower])
+        rooms = np.where(multipliers != 0, limits - np.r_[self._x, self._values], 0)
+        self._plane = problem.duals @ problem.jacobian + multipliers[:n] + multipliers[n:] @ self._rows
+        self._plane_error = fabs(self.f - problem.intercept) + np.abs(multipliers * rooms).sum()
+        return np.isfinite(self._predicted)
+
+    cdef object _violations(self, values):
+        return np.maximum(np.maximum(self._row_lower - values, values - self._row_upper), 0)[
+            self._linear_count:]
+
+    cdef double _merit(self, double f, values) except? -1:
+        return f + self._prices @ self._violations(values)
+
+    cdef object _held_back(self):
+        return np.abs(self._subproblem.step) > 0.9 * self._subproblem.radii
+
+    cdef int _try_step(self) except -1:
+        cdef Subproblem problem = self._subproblem
+        cdef double ratio
+        duals, step, held, elastic = problem.duals, problem.step, self._held_back(), problem.is_elastic
+        used = np.abs(step / problem.radii).max()
+        point, ratio, residuals, values = self._look(step)
+        exact = residuals is not None and np.linalg.norm(self._miss(point, residuals)) <= (
+            EXACT * np.linalg.norm(residuals - self._residuals)) and ratio > GOOD
+        # The second-order correction: move each linearization to meet its value at the trial.
+        for _ in range(CORRECTIONS):
+            if not -INFINITY < ratio < GOOD or not self._correct(point, residuals, values):
+                break
+            again = self._look(problem.step)
+            if not again[1] > ratio:
+                break
+            point, ratio, residuals, values = again
+
+        if ratio > ACCEPTED and self._move_to(point, None if elastic else duals):
+            self._failures = 0
+        else:
+            self._failures, ratio = self._failures + 1, 0
+        if ratio < POOR:
+            self._radii = self._radii * (SHRINKAGE * used)
+        elif ratio > GOOD:
+            effects = self._columns * self._radii
+            free = exact | (effects < NEGLIGIBLE * effects.max()) & (effects > 0)
+            self._radii = self._radii * np.where(held, np.where(free, FREE_GROWTH, GROWTH), 1)
+            self._radii = np.minimum(self._radii, 1e150)
+            if held.any():  # as on a long way, where the prediction need not fall
+                self._least_predicted = INFINITY
+        return 0
+
+    cdef object _miss(self, point, residuals):
+        return residuals - self._residuals - self._objective.jacobian @ (point - self._x)
+
+    cdef bint _correct(self, point, residuals, values) except -1:
+        """Returns whether the corrected step promises to be worth a call."""
+        cdef Subproblem problem = self._subproblem
+        hessian, change = problem.hessian, point - self._x
+        with np.errstate(all="ignore"):
+            residuals = self._residuals + self._miss(point, residuals)
+            values = values - self._rows @ change
+            if not problem.solve(residuals, self._row_lower - values, self._row_upper - values):
+                return False
+            hoped = self._merit(self.f, self._values) - self._merit(
+                problem.value(residuals, problem.step) - change @ hessian @ change / 2,
+                values + self._rows @ problem.step)
+        problem.step[self._radii == 0] = 0
+        return hoped > POOR * self._predicted and (
+            np.abs((problem.step - change) / problem.radii).max()
+            < 0.5 * np.abs(change / problem.radii).max())
+
+    cdef tuple _look(self, step):
+        """The point, the share of the prediction that it gains, its residuals and row values."""
+        cdef double f
+        point = np.where(step == self._subproblem.upper, self._upper, np.where(
+            step == self._subproblem.lower, self._lower, self._x + step))
+        point = np.clip(point, self._lower, self._upper)
+        if self._linear_count:
+            point = self._constraints.nearest(point)
+        if point is None or not self._lens.look(data(point), &f):
+            return point, -INFINITY, None, None
+        values = self._rows @ point
+        values[self._linear_count:] = to_array(
+            self.oracle.constraint_count, self.oracle.constraint_values)
+        gain = self._merit(self.f, self._values) - self._merit(f, values)
+        return point, gain / self._predicted, self._objective.residuals.copy(), values
+
+    cdef bint _move_to(self, point, duals) except -1:
+        cdef double f
+        cdef double* g = self.trial.point.g
+        step = point - self._x
+        turn = None if duals is None else self._slope(duals)
+        if not self.oracle.evaluate(data(point), &f, g):
+            if self.oracle.evaluate(self.x, &self.f, self.g):  # for its Jacobian
+                self._linearize()
+            return False
+        self.accuracy.observe(g, f - self.f)
+        self.f, self.step_kind = f, SERIOUS
+        copy(self.n, data(point), self.x)
+        copy(self.n, g, self.g)
+        with np.errstate(all="ignore"):
+            self._linearize()
+            if duals is not None:
+                self._curvature.learn(step, self._slope(duals) - turn, self._subproblem.radii)
+        return True
+
+    cdef object _slope(self, duals):
+        return duals @ self._objective.jacobian + self._multipliers[self.n:] @ self._rows
+
+    cdef int _finish(self) except -1:
+        """The last step is too short to need a Jacobian, and settles the last digits of x."""
+        if self._predicted > 0 and not self._lens.units and not self.oracle.constraint_count:
+            point, ratio, _, _ = self._look(self._subproblem.step)
+            if ratio > 0:
+                self._objective.keeps_jacobian = True
+                self.oracle.evaluate(data(point), &self.trial.point.f, self.trial.point.g)
+                self._objective.keeps_jacobian = False
+        return self._propose(CONVERGED)
+
+    cdef int _propose(self, int status) except -1:
+        cdef Py_ssize_t i
+        self.is_vertex = self._subproblem.is_vertex
+        # Where large terms cancel, the errors of differences may be all of a slope.
+        for i in range(self.n):
+            self.scratch[i] = SLOPE_ERROR * data(self._steepness)[i]
+        self.trusts_differences = status == CONVERGED and self.accuracy.gap(
+            self.x, self.scratch, 0) <= 10 * SETTLED * self.accuracy.yardstick()
+        return self.stop(
+            <Status>status, "predicted decrease", max(self._predicted, 0), self.accuracy.tolerance)
+
+    cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
+        with gil:
+            copy(self.n, data(self._plane), gradient)
+        error[0] = self._plane_error
+        return 0
+
+    cdef bint is_feasible(self) noexcept nogil:
+        with gil:
+            return not self.oracle.constraint_count or (
+                self._violations(self._values) <= self._allowances).all()
+
+    cdef bint admits(self, const double* x) noexcept nogil:
+        return not self._linear_count
+
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil:
+        with gil:
+            return data(self._multipliers)[i] != 0
+
+    cdef const double* normal(self, Py_ssize_t k, double* multiplier) noexcept nogil:
+        with gil:
+            if k >= len(self._rows):
+                return NULL
+            multiplier[0] = data(self._multipliers)[self.n + k]
+            return data(self._rows) + k * self.n
+
+    cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
+        cdef Py_ssize_t n = self.n, count = self.oracle.constraint_count * evaluated
+        with gil:
+            rows, multipliers = self._rows.copy(), self._multipliers
+            move = to_array(n, point.x) - self._x
+            changes = rows @ move
+            if count:
+                rows[self._linear_count:] = to_array(
+                    count * n, self.oracle.constraint_jacobian).reshape(count, n)
+                changes[self._linear_count:] = to_array(
+                    count, self.oracle.constraint_values) - self._values[self._linear_count:]
+            force = multipliers[:n] + multipliers[n:] @ rows
+            axpy(n, 1, data(force), point.g)
+            return point.f - self.f + multipliers[:n] @ move + multipliers[n:] @ changes

@@ -4,7 +4,13 @@ from importlib import import_module
 from types import ModuleType
 
 # The extra in pyproject.toml that installs each library.
-EXTRAS = {"matplotlib": "plot", "tqdm": "progress", "torch": "torch", "jax": "jax", "autograd": "auto"}
+EXTRAS = {
+    "matplotlib": "plot",
+    "tqdm": "progress",
+    "torch": "torch",
+    "jax": "jax",
+    "autograd": "auto",
+}
 
 
 def require(module: str, feature: str) -> ModuleType:

@@ -88,4 +88,6 @@ def about_cost(calls: int, sources: dict[str, str], vectorized: bool) -> str:
     if sources["objective"].startswith("differences") and not vectorized:
         ways.append('options={"vectorized": True}')
     cause = "" if "differences" in sources.values() else " (result.derivatives says why)"
-    return f" About {calls:,} calls went on differences{cause}: {' or '.join(ways)} would be cheaper."
+    return (
+        f" About {calls:,} calls went on differences{cause}: {' or '.join(ways)} would be cheaper."
+    )

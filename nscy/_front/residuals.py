@@ -80,7 +80,9 @@ def minimize_residuals(
 
 def _checked_loss(loss: Any, quantile: Any) -> Loss:
     if not (callable(loss) or (isinstance(loss, str) and loss in KINDS)):
-        raise ValueError(f"loss must be one of {', '.join(map(repr, KINDS))} or callable, not {loss!r}")
+        raise ValueError(
+            f"loss must be one of {', '.join(map(repr, KINDS))} or callable, not {loss!r}"
+        )
     if loss != "quantile":
         if quantile is not None:
             raise ValueError(f'quantile is for loss="quantile", but loss is {loss!r}')

@@ -56,7 +56,9 @@ def build_result(
     differenced = sources[OBJECTIVE].startswith("differences")
     if differenced:
         _mark_unknown(result, fixed, constraints)
-    spent = differenced * budget.value_calls + (constraints.difference_calls() if constraints else 0)
+    spent = differenced * budget.value_calls + (
+        constraints.difference_calls() if constraints else 0
+    )
     if spent > MANY_CALLS:
         result["message"] += about_cost(spent, sources, vectorized)
     return result

@@ -99,7 +99,9 @@ class _Run:
             best, domain, self.budget, self._workers, self._derivatives, settings
         )
         settings["dear_gradients"] = bool(self._derivatives.traced)
-        gateway = Gateway(objective, differences, best, domain, constraints and constraints.functions)
+        gateway = Gateway(
+            objective, differences, best, domain, constraints and constraints.functions
+        )
         self._driver = Driver(
             gateway,
             lambda: spec.solver(gateway, settings),
@@ -115,7 +117,14 @@ class _Run:
         driver.run(constraints.feasible_start if constraints else True)
         values = self._confirm(driver) if derivatives.traced else None
         result = build_result(
-            self._spec.name, driver, self._best, self.budget, self._fixed, constraints, derivatives, self._settings["vectorized"]
+            self._spec.name,
+            driver,
+            self._best,
+            self.budget,
+            self._fixed,
+            constraints,
+            derivatives,
+            self._settings["vectorized"],
         )
         self._goal.complete(result, values)
         return result

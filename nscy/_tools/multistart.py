@@ -135,7 +135,12 @@ def _failure(error: Exception) -> _Failure:
 
 
 def _solve(
-    solver: Any, fun: Any, args: Any, kwargs: dict[str, Any], options: dict[str, Any], job: tuple[Array, Any]
+    solver: Any,
+    fun: Any,
+    args: Any,
+    kwargs: dict[str, Any],
+    options: dict[str, Any],
+    job: tuple[Array, Any],
 ) -> OptimizeResult | _Failure:
     x0, seed = job
     if seed is not None:

@@ -161,8 +161,12 @@ class Traced:
 
     def _compare(self, traced: Tangent, values: Array) -> None:
         tie_breaks = np.abs(traced.jacobian) @ (TIE_BREAK * np.maximum(self._sizes, TIE_BREAK))
-        if values.shape != traced.values.shape or not np.isfinite(traced.values).all() or not np.all(
-            np.abs(values - traced.values) <= ROUNDINGS * (traced.rounding() + tie_breaks)
+        if (
+            values.shape != traced.values.shape
+            or not np.isfinite(traced.values).all()
+            or not np.all(
+                np.abs(values - traced.values) <= ROUNDINGS * (traced.rounding() + tie_breaks)
+            )
         ):
             raise Refusal(WRONG_VALUE)
 
@@ -197,5 +201,8 @@ def _agrees(start: Tangent, end: Tangent) -> bool:
     first, last, change = start.jacobian @ step, end.jacobian @ step, end.values - start.values
     slack = SLOPE_ERROR * np.linalg.norm(start.jacobian * step, axis=1) + 8 * end.rounding()
     return bool(
-        np.all((np.minimum(first, last) - slack <= change) & (change <= np.maximum(first, last) + slack))
+        np.all(
+            (np.minimum(first, last) - slack <= change)
+            & (change <= np.maximum(first, last) + slack)
+        )
     )

@@ -161,7 +161,9 @@ def test_a_late_branch_that_cannot_be_traced_keeps_the_records_and_the_limits():
 def test_the_nan_derivative_of_a_norm_at_zero_does_not_end_the_solve(x0):
     c, norm = np.array([-1.0, -2, 3, 4]), np.linalg.norm
     for bounds, least in [(Bounds(0, np.inf), 9.75), (None, 4.5 + 5**0.5)]:
-        result = solve(lambda x: np.sum((x - c) ** 2) + norm(x[:2]) + norm(x[2:]), x0, bounds=bounds)
+        result = solve(
+            lambda x: np.sum((x - c) ** 2) + norm(x[:2]) + norm(x[2:]), x0, bounds=bounds
+        )
         assert result.success and result.fun == pytest.approx(least)
         assert result.derivatives["objective"] == "autograd"
 

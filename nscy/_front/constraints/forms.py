@@ -134,7 +134,12 @@ def _rows(constraint: LinearConstraint, index: int, n: int) -> tuple[Vector, Box
 
 
 def _function(
-    constraint: Any, index: int, start: Vector, domain: Domain, derivatives: Derivatives, trace: bool
+    constraint: Any,
+    index: int,
+    start: Vector,
+    domain: Domain,
+    derivatives: Derivatives,
+    trace: bool,
 ) -> tuple[VectorFunction, Box]:
     what = f"constraint {index}"
     fun: Callable[..., Any] | None

@@ -36,6 +36,8 @@ cdef class Form(Method):
 
     # The size of x, unless that is too small to matter.
     cdef double size_at_start(self) noexcept nogil
+    # Of the variables, before `start`, if `is_unit_free`; 0 where none is known.
+    cdef object natural_sizes(self)
     # In place of `start`, at a later point, with a metric that predicts about this decrease.
     cdef int resume(self, double decrease) except -1 nogil
     # The oracle's gradients have become more accurate, and f and g have been taken again.

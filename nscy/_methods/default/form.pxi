@@ -27,6 +27,9 @@ cdef class Form(Method):
         size = size or min(way / NEGLIGIBLE_START or 1, 1)
         return max(size, NEGLIGIBLE_START * way)
 
+    cdef object natural_sizes(self):
+        return None
+
     cdef int resume(self, double decrease) except -1 nogil:
         return self.start()
 

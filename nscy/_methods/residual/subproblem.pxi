@@ -32,6 +32,7 @@ cdef class Subproblem:
     cdef object multipliers  # of the bounds, then of the rows
     cdef object row_prices  # a multiplier of the usual size, for each row
     cdef double intercept  # the loss is at least this plus duals . (change in the residuals)
+    cdef object gram  # of the Jacobian, for a sum of squares
     cdef bint is_elastic  # the step does not meet the rows
     cdef bint is_vertex
 
@@ -56,7 +57,8 @@ cdef class Subproblem:
         hessian = self.hessian * radii * radii[:, None]
         tall, offsets, costs, found = self.jacobian, residuals, np.zeros(n), None
         if kind == SQUARES:
-            hessian = hessian + tall.T @ tall * radii * radii[:, None]
+            self.gram = tall.T @ tall
+            hessian = hessian + self.gram * radii * radii[:, None]
             tall, costs = tall[:0], residuals @ tall * radii
         elif kind == CUSTOM:
             found, slopes, offsets = explore(

@@ -15,7 +15,8 @@ from nscy._solve.compiled cimport CONVERGED, NULL_STEP, RUNNING, SERIOUS, STALLE
 
 # Shares of the predicted decrease that a step gained.
 cdef double ACCEPTED = 0.01, POOR = 0.25, GOOD = 0.7
-cdef double SHRINKAGE = 0.25  # of all radii, times the share of them that the step used
+# All radii shrink to a share of what a poor step used: by a parabola, or blindly after a NaN.
+cdef double LEAST_CUT = 0.1, BLIND_CUT = 0.25
 cdef double GROWTH = 2.5  # of a radius that held a good step back
 cdef double FREE_GROWTH = 30  # the same if the variable hardly matters, or the model was exact
 cdef double NEGLIGIBLE = 1e-2  # a variable's effect, over the largest
@@ -25,10 +26,13 @@ cdef double LEAST_PRICE = 1e-2  # of a violation, in usual multipliers
 cdef double PRICE_MEMORY = 0.3
 cdef double STEP_ACCURACY = 1e-4  # tolerances
 cdef double SETTLED = 3e3  # yardsticks: an estimated gap that the audit takes for proof
+cdef double PLAUSIBLE = 3e5  # one that will do once no step can be seen to gain
+cdef double VISIBLE = 30  # roundings
 cdef double SLOPE_ERROR = 1e-7  # relative, of forward differences
 cdef Py_ssize_t CORRECTIONS = 3
 cdef Py_ssize_t MOST_CHALLENGES = 12
 cdef Py_ssize_t MOST_FAILURES = 25  # in a row
+cdef Py_ssize_t LAST_FAILURES = 3  # once there is next to nothing left to gain
 cdef Py_ssize_t WINDOW = 30  # steps, beyond 2 n, in which the predicted decrease must fall tenfold
 
 
@@ -74,8 +78,8 @@ cdef class TrustForm(Form):
         """The inverse Hessian is limited by the radii, where there is no curvature."""
         n, sizes = self.n, np.where(self._radii > 0, self._radii, 1)
         hessian = self._curvature.convex_part(sizes)
-        if self._objective.loss.kind == SQUARES and self._x is not None:
-            hessian = hessian + self._objective.jacobian.T @ self._objective.jacobian
+        if self._subproblem.gram is not None:
+            hessian = hessian + self._subproblem.gram
         hessian = np.nan_to_num(hessian * sizes * sizes[:, None], posinf=0, neginf=0)
         values, vectors = np.linalg.eigh(hessian)
         floor = 1e-14 * values[n - 1] or self.accuracy.scale or 1
@@ -89,6 +93,11 @@ cdef class TrustForm(Form):
             self.first_length = np.linalg.norm(self._radii) or self.size_at_start()
         self._least_predicted, self._failures, self._challenges = INFINITY, 0, 0
         return 0
+
+    cdef int relearn(self) except -1 nogil:
+        with gil:  # the failures that shrank them were those of the differences
+            self._radii = self._radii * (LEAST_CUT ** -self._failures)
+        return self.start()
 
     cdef int _linearize(self) except -1:
         """The oracle has just been called at the iterate."""
@@ -111,6 +120,10 @@ cdef class TrustForm(Form):
         self.accuracy.observe(data(self._steepness), 0)
         self.accuracy.move_to(self.x, self.f, self.g, self._steepness @ self._radii)
         return 0
+
+    cdef object natural_sizes(self):
+        self._linearize()
+        return self._radii
 
     cdef int _open_radii(self) except -1:
         """A variable may first move by its own size, or until it would undo the residuals."""
@@ -136,9 +149,10 @@ cdef class TrustForm(Form):
             while self._predicted <= tolerance and self.is_feasible():
                 if self.gap() <= SETTLED * self.accuracy.yardstick():
                     return self._finish()
-                if self._challenges >= MOST_CHALLENGES or not self._held_back().any():
+                if self._predicted > VISIBLE * self.accuracy.rounding or self._failures or (
+                        self._challenges >= MOST_CHALLENGES or not self._held_back().any()):
                     break
-                # The radii may be all that keeps the prediction small.
+                # The radii may be all that keeps the gain out of sight.
                 self._radii, self._challenges = self._radii * FREE_GROWTH, self._challenges + 1
                 if not self._plan():
                     return self._propose(STALLED)
@@ -146,10 +160,9 @@ cdef class TrustForm(Form):
             self._least_predicted, self._idle_steps = self._predicted, 0
         self._idle_steps += 1
         if not self._predicted > (self.accuracy.rounding if self.is_feasible() else 0) or (
-                self._failures >= MOST_FAILURES or self._idle_steps > WINDOW + 2 * self.n):
-            return self._propose(
-                CONVERGED if fabs(self._predicted) <= tolerance and not self._held_back().any()
-                else STALLED)
+                self._failures >= (MOST_FAILURES if self._predicted > tolerance or not self.is_feasible() else LAST_FAILURES) or self._idle_steps > WINDOW + 2 * self.n):
+            return self._propose(CONVERGED if fabs(self._predicted) <= tolerance and (
+                self.gap() <= PLAUSIBLE * self.accuracy.yardstick()) else STALLED)
         self._try_step()
         return RUNNING
 
@@ -210,9 +223,10 @@ cdef class TrustForm(Form):
         if ratio > ACCEPTED and self._move_to(point, None if elastic else duals):
             self._failures = 0
         else:
-            self._failures, ratio = self._failures + 1, 0
+            self._failures, ratio = self._failures + 1, min(ratio, 0)
         if ratio < POOR:
-            self._radii = self._radii * (SHRINKAGE * used)
+            share = BLIND_CUT if ratio == -INFINITY else min(max(0.5 / (1 - ratio), LEAST_CUT), 0.5)
+            self._radii = self._radii * (share * used)
         elif ratio > GOOD:
             effects = self._columns * self._radii
             free = exact | (effects < NEGLIGIBLE * effects.max()) & (effects > 0)
@@ -282,10 +296,12 @@ cdef class TrustForm(Form):
 
     cdef int _finish(self) except -1:
         """The last step is too short to need a Jacobian, and settles the last digits of x."""
-        if self._predicted > 0 and not self._lens.units and not self.oracle.constraint_count:
+        if self._predicted > 0 and not self.oracle.constraint_count:
             point, ratio, _, _ = self._look(self._subproblem.step)
             if ratio > 0:
                 self._objective.keeps_jacobian = True
+                if self._lens.units:
+                    self._objective.jacobian /= self._lens.unit_array
                 self.oracle.evaluate(data(point), &self.trial.point.f, self.trial.point.g)
                 self._objective.keeps_jacobian = False
         return self._propose(CONVERGED)
@@ -296,8 +312,8 @@ cdef class TrustForm(Form):
         # Where large terms cancel, the errors of differences may be all of a slope.
         for i in range(self.n):
             self.scratch[i] = SLOPE_ERROR * data(self._steepness)[i]
-        self.trusts_differences = status == CONVERGED and self.accuracy.gap(
-            self.x, self.scratch, 0) <= 10 * SETTLED * self.accuracy.yardstick()
+        self.trusts_differences = status == CONVERGED and max(
+            self.accuracy.gap(self.x, self.scratch, 0) / 10, self.gap()) <= SETTLED * self.accuracy.yardstick()
         return self.stop(
             <Status>status, "predicted decrease", max(self._predicted, 0), self.accuracy.tolerance)
 

@@ -99,7 +99,10 @@ def apply(function: Callable[..., Any], args: tuple[Any, ...], x: NDArray[Any]) 
 
 
 def map_points(
-    map_function: Callable[..., Any], function: Callable[..., Any], args: tuple[Any, ...], points: Any
+    map_function: Callable[..., Any],
+    function: Callable[..., Any],
+    args: tuple[Any, ...],
+    points: Any,
 ) -> list[Any]:
     results = list(map_function(partial(apply, function, args), list(points)))
     if len(results) != len(points):

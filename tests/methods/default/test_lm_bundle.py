@@ -13,7 +13,6 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import nscy
 from nscy import problems
-from nscy._solve.compiled import Status
 
 
 def solve(fun, x0, bounds=None, **options):

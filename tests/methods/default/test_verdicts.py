@@ -129,6 +129,10 @@ def test_a_start_next_to_a_saddle_does_not_end_there(offset):
     assert_solved(minimize(fun, [offset, -2 * offset], jac=True), 1)
 
 
+def test_a_start_at_a_saddle_on_a_kink_does_not_end_there():
+    assert_solved(minimize(lambda p: abs(p[0] * p[1] - 2) + abs(p[0] - p[1]) + 1, [0, 0]), 1)
+
+
 def test_a_variable_that_f_never_responded_to_is_named():
     t = np.arange(1000)
     y = np.random.default_rng(0).random(1000) - 10 * (t < 250)

@@ -281,7 +281,10 @@ cdef class Audit:
         if self._tried & 1 << NUDGED or stage.form.is_vertex:
             return False
         self._tried |= 1 << NUDGED
-        if not spots.find_saddle(stage.form, stage.constraints):
+        # Only a run can follow a kink. That is cheap with residuals, or if there has been none yet.
+        cdef bint affordable = stage.form.is_unit_free or self._n <= FEW and not (
+            self._best.f < self._best.first_value)
+        if not (spots.find_saddle(stage.form, stage.constraints) or spots.met_kink and affordable):
             return False
         stage.lens.to_user(spots.point, spots.point)
         return self._resume(NUDGED, spots.point, stage.lens.unit_array, stage.lens.edge)

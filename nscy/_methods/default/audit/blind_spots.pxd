@@ -6,6 +6,7 @@ from nscy._linalg.compiled cimport Workspace
 @cython.final
 cdef class BlindSpots:
     cdef double* point  # where a test found f lower, in the form's units
+    cdef bint met_kink  # the last test ended on one, at `point`, and cannot tell what lies along it
 
     cdef Py_ssize_t _n
     cdef Workspace _memory

@@ -77,6 +77,7 @@ cdef class BlindSpots:
         cdef double multiplier, squares, first, length, rise, curvature
         cdef const double* normal = form.normal(0, &multiplier)
         cdef Point probe
+        self.met_kink = False
         if form.oracle.constraint_count and not self._overflowed:
             self._rank = 0  # steps that restore feasibility say nothing of the curvature
         while normal and not (self._overflowed or self._rank == n):
@@ -120,7 +121,8 @@ cdef class BlindSpots:
             self._project(probe.g, free)
             length = sqrt(squared_distance(n, probe.x, form.x) / dot(n, direction, direction))
             curvature = dot(n, probe.g, direction)
-            if not norm(n, probe.g) > 0 or fabs(rise - length * curvature) < KINKED * rise:
+            self.met_kink = fabs(rise - length * curvature) < KINKED * rise
+            if not norm(n, probe.g) > 0 or self.met_kink:
                 break
             if curvature <= 0:  # but too little to show, so turn against the gradient
                 combine(n, 1, direction, -norm(n, direction) / norm(n, probe.g), probe.g, direction)

@@ -42,7 +42,7 @@ cdef class Stage:
         return 0
 
     cdef int start(self) except -1 nogil:
-        if not self.form.is_unit_free and is_spread(self._n, self.form.x, UNLIKE):
+        if self.form.is_unit_free or is_spread(self._n, self.form.x, UNLIKE):
             self._start_in_units()
         self.accuracy.begin(self.form.x, self.form.f)
         self.blind_spots.begin(self.form.x)
@@ -56,13 +56,17 @@ cdef class Stage:
         cdef double* jacobian = self.gateway.constraint_jacobian
         if self._settings["hess_inv0"] is not None:  # it states the units
             return 0
-        slopes = to_array(n, first.g)[None]
-        if self.user_constraints is not None:
-            rows = to_array(self.gateway.constraint_count * n, jacobian).reshape(-1, n)
-            slopes = np.vstack([slopes, self.user_constraints.matrix, rows])
-        units = units_at(to_array(n, first.x), slopes)
+        if first.is_unit_free:  # but the audit's distances are not
+            units = units_from(first.natural_sizes(), np.ones(n))
+        else:
+            slopes = to_array(n, first.g)[None]
+            if self.user_constraints is not None:
+                rows = to_array(self.gateway.constraint_count * n, jacobian).reshape(-1, n)
+                slopes = np.vstack([slopes, self.user_constraints.matrix, rows])
+            units = units_at(to_array(n, first.x), slopes)
+            if units is not None:
+                self.gateway.domain.set_sizes(units * np.abs(to_array(n, first.x) / units).mean())
         if units is not None:
-            self.gateway.domain.set_sizes(units * np.abs(to_array(n, first.x) / units).mean())
             self._open(Lens(self.gateway, units, None, False), self._settings)
             self.form.f = first.f
             self.lens.to_form(first.x, self.form.x)

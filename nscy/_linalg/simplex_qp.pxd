@@ -7,6 +7,11 @@ cdef enum:
     GROUPS = 2
 
 
+cdef class Interrupter:
+    # Whether long work should end now, with what it has.
+    cdef bint is_due(self) noexcept nogil
+
+
 @cython.final
 cdef class SimplexQP:
     # SimplexQP(capacity) minimizes z' gram z / 2 + costs . z over z >= 0, where the weights z of
@@ -21,8 +26,15 @@ cdef class SimplexQP:
     cdef double totals[GROUPS]
     cdef readonly Py_ssize_t iterations  # active-set changes in the last solve
     cdef double mass  # the weighted sum of the columns' lengths, which sets the rounding error
+    # A caller that changes `gram` only through the methods below may set this. A large factor is
+    # then kept from solve to solve, at O(k^2) each.
+    cdef bint keeps_factor
+    cdef Interrupter interrupter  # None, or what may cut a long solve short
 
     cdef Workspace _memory
+    cdef bint _has_factor
+    cdef Py_ssize_t _changes  # that the factor has followed
+    cdef double* _work
     cdef double* _factor
     cdef double* _inverse_pivots
     cdef double* _lengths
@@ -43,7 +55,18 @@ cdef class SimplexQP:
     cdef void move_column(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil
     # Sets row and column j of `gram` from its first `count` entries.
     cdef void set_column(self, Py_ssize_t j, const double* products) noexcept nogil
+    # gram += a b' + b a'
+    cdef void add_products(self, const double* a, const double* b) noexcept nogil
+    # gram *= factor^2
+    cdef void stretch(self, double factor) noexcept nogil
+    cdef void clear(self) noexcept nogil
 
+    cdef void _set_states(self) noexcept nogil
+    cdef void _forget(self, Py_ssize_t j) noexcept nogil
+    cdef void _drop_group(self, Py_ssize_t group) noexcept nogil
+    cdef void _mend_factor(self) noexcept nogil
+    cdef void _take_in(self, Py_ssize_t j) noexcept nogil
+    cdef void _write_column(self, Py_ssize_t j, const double* products) noexcept nogil
     cdef Py_ssize_t _anchor_of(self, Py_ssize_t j) noexcept nogil
     cdef double _reduced_slope(self, Py_ssize_t j) noexcept nogil
     cdef double _reduced_length(self, Py_ssize_t j) noexcept nogil

@@ -9,7 +9,8 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from nscy._linalg.kernels cimport all_finite, axpy, copy, dot, rows_add_to, scale, zero
+from nscy._linalg.kernels cimport (
+    absolute_dot, all_finite, axpy, copy, dot, rows_add_to, rows_update, scale, zero)
 
 cdef enum:
     IDLE
@@ -19,6 +20,8 @@ cdef enum:
 
 cdef enum:
     NONE = -1
+    LARGE_FACTOR = 64  # rows, from which following a change is cheaper than factoring again
+    MOST_REFINEMENTS = 4  # of a Newton move, before the errors of a kept factor count as too large
     SHORT_ROW = 12  # below this length a call to a vector kernel costs more than it saves
 
 cdef double OPTIMAL = 8 * DBL_EPSILON  # slopes below this share of their terms are rounding
@@ -36,6 +39,11 @@ cdef inline double short_dot(Py_ssize_t n, const double* x, const double* y) noe
     return total
 
 
+cdef class Interrupter:
+    cdef bint is_due(self) noexcept nogil:
+        return False
+
+
 @cython.final
 cdef class SimplexQP:
     def __init__(self, Py_ssize_t capacity):
@@ -51,6 +59,7 @@ cdef class SimplexQP:
         self._lengths = self._memory.doubles(capacity)
         self._slopes = self._memory.doubles(capacity)
         self._move = self._memory.doubles(2 * capacity + GROUPS)
+        self._work = self._memory.doubles(7 * capacity)
         self._basis = self._memory.indices(capacity)
         self._state = self._memory.indices(capacity)
 
@@ -59,13 +68,18 @@ cdef class SimplexQP:
         self.iterations = 0
         self._normalize()
         if not finite:
+            self._has_factor = False
             return False
         self._factorize()
         return self._iterate()
 
     cdef bint resume(self) noexcept nogil:
-        cdef Py_ssize_t j
         self.iterations = 0
+        self._set_states()
+        return self._measure() and self._iterate()
+
+    cdef void _set_states(self) noexcept nogil:
+        cdef Py_ssize_t j
         for j in range(self.count):
             self._state[j] = IDLE
         for j in range(self._size):
@@ -73,7 +87,6 @@ cdef class SimplexQP:
         for j in range(GROUPS):
             if self._anchors[j] != NONE:
                 self._state[self._anchors[j]] = ANCHOR
-        return self._measure() and self._iterate()
 
     cdef void correct(self, const double* errors, double* change) noexcept nogil:
         cdef Py_ssize_t i
@@ -88,23 +101,123 @@ cdef class SimplexQP:
 
     cdef void move_column(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
         cdef double* products = self.gram + source * self.capacity
+        cdef Py_ssize_t i
         if source == target:
             return
+        self._forget(target)
         copy(self.count, products, self._move)
         self._move[target] = products[source]
-        self.set_column(target, self._move)
+        self._write_column(target, self._move)
+        for i in range(self._size if self._has_factor else 0):
+            self._basis[i] = target if self._basis[i] == source else self._basis[i]
+        for i in range(GROUPS if self._has_factor else 0):
+            self._anchors[i] = target if self._anchors[i] == source else self._anchors[i]
         self.costs[target] = self.costs[source]
         self.groups[target] = self.groups[source]
         self.weights[target] = self.weights[source]
 
     cdef void set_column(self, Py_ssize_t j, const double* products) noexcept nogil:
+        self._forget(j)
+        self._write_column(j, products)
+
+    cdef void add_products(self, const double* a, const double* b) noexcept nogil:
+        cdef Py_ssize_t i, j, anchor, size = self._size
+        cdef double* up = self._work
+        cdef double* down = self._work + size
+        cdef double balance
+        rows_update(self.count, self.count, self.gram, self.capacity, 1, a, b)
+        rows_update(self.count, self.count, self.gram, self.capacity, 1, b, a)
+        self._changes += 1
+        if not (self._has_factor and self._changes < size):
+            self._has_factor = False
+            return
+        for i in range(size):
+            j = self._basis[i]
+            anchor = self._anchor_of(j)
+            up[i] = a[j] - (0 if anchor == NONE else a[anchor])
+            down[i] = b[j] - (0 if anchor == NONE else b[anchor])
+        # a b' + b a' is a difference of two squares, which are least when a and b are alike in size.
+        balance = sqrt(absolute_dot(size, down, self._inverse_pivots)
+                       / absolute_dot(size, up, self._inverse_pivots))
+        if 0 < balance < INFINITY:
+            for i in range(size):
+                up[i], down[i] = (sqrt(0.5) * (up[i] * balance + down[i] / balance),
+                                  sqrt(0.5) * (up[i] * balance - down[i] / balance))
+            self._has_factor = change_factor(
+                size, self._factor, self.capacity, self._inverse_pivots, up, down, down + size)
+
+    cdef void stretch(self, double factor) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            scale(self.count, factor * factor, self.gram + i * self.capacity)
+        for i in range(self._size if self._has_factor else 0):
+            scale(i + 1, factor, self._factor + i * self.capacity)
+            self._inverse_pivots[i] /= factor
+
+    cdef void clear(self) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.count):
+            zero(self.count, self.gram + j * self.capacity)
+        self.count, self._has_factor = 0, False
+
+    cdef void _forget(self, Py_ssize_t j) noexcept nogil:
+        """Take a column that is about to change out of a kept factor."""
+        cdef Py_ssize_t i
+        if not self._has_factor:
+            return
+        for i in range(GROUPS):
+            if self._anchors[i] == j:
+                self._drop_group(i)
+        for i in range(self._size):
+            if self._basis[i] == j:
+                self._delete(i)
+                return
+
+    cdef void _drop_group(self, Py_ssize_t group) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self._size - 1, -1, -1):
+            if self.groups[self._basis[i]] in (group, UNUSED):
+                self._delete(i)
+        self._anchors[group] = NONE
+
+    cdef void _mend_factor(self) noexcept nogil:
+        """As `_factorize`, but keeping the rows that still hold."""
+        cdef Py_ssize_t i, j, group, anchor
+        for i in range(self._size - 1, -1, -1):
+            if self._basis[i] >= self.count or not self.weights[self._basis[i]] > 0:
+                self._delete(i)
+        for group in range(GROUPS):
+            i, anchor = NONE, self._anchors[group]
+            for j in range(self.count):
+                if self.groups[j] == group and self.weights[j] > 0 and (
+                        i == NONE or self._lengths[j] < self._lengths[i]):
+                    i = j
+            if i == NONE or not (0 <= anchor < self.count and self.weights[anchor] > 0
+                                 and self._lengths[anchor] <= ANCHOR_SLACK * self._lengths[i]):
+                self._drop_group(group)
+                self._anchors[group] = i
+        self._set_states()
+        for j in range(self.count - 1, -1, -1):  # rays first, where the groups' changes spare them
+            if self._state[j] == IDLE and self.weights[j] > 0:
+                self._take_in(j)
+
+    cdef void _take_in(self, Py_ssize_t j) noexcept nogil:
+        """A column of positive weight, unless it depends on those in the factor."""
+        cdef Py_ssize_t anchor = self._anchor_of(j)
+        if not self._append(j):
+            self._delete(self._size - 1)
+            if anchor != NONE:
+                self.weights[anchor] += self.weights[j]
+            self.weights[j] = 0
+
+    cdef void _write_column(self, Py_ssize_t j, const double* products) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.count):
             self.gram[i * self.capacity + j] = self.gram[j * self.capacity + i] = products[i]
 
     cdef bint _iterate(self) noexcept nogil:
         cdef double tolerance = OPTIMAL
-        cdef Py_ssize_t j, rounds = 0, patience = 4 * self.count + 20
+        cdef Py_ssize_t j, rounds = 0, unsettled = 0, patience = 4 * self.count + 20
         self._price()
         # No slope passes a tolerance above 1, so raising it bounds the work whatever rounding does.
         while tolerance < 1:
@@ -113,14 +226,26 @@ cdef class SimplexQP:
                 if j == NONE:
                     break
                 self._enter(j)
+                unsettled = 0
             else:
+                unsettled += 1
+                if self._has_factor and unsettled > MOST_REFINEMENTS and self._changes:
+                    self._has_factor = False
+                    self._factorize()
+                    self._price()
                 self._newton()
                 self._descend()
             rounds += 1
+            if self._size >= LARGE_FACTOR:
+                self._has_factor = self.keeps_factor
+                if self.interrupter is not None and self.interrupter.is_due():
+                    break
             if rounds % patience == 0:
                 tolerance *= 100
+        self._has_factor = self.keeps_factor and self._size >= LARGE_FACTOR
         if all_finite(self.count, self.weights) and all_finite(self.count, self._slopes):
             return True
+        self._has_factor = False
         self._normalize()
         return False
 
@@ -189,6 +314,10 @@ cdef class SimplexQP:
         """Choose anchors and factor the other columns of positive weight."""
         cdef Py_ssize_t* active = self._basis  # `_append` writes behind the place that is read
         cdef Py_ssize_t i, j, anchor, size = 0
+        if self._has_factor:
+            self._mend_factor()
+            return
+        self._changes = 0
         for j in range(self.count):
             self._state[j], active[size] = IDLE, j
             size += self.weights[j] > 0
@@ -206,11 +335,8 @@ cdef class SimplexQP:
             anchor = self._anchor_of(j)
             if j == anchor:
                 self._state[j] = ANCHOR
-            elif not self._append(j):
-                self._delete(self._size - 1)
-                if anchor != NONE:
-                    self.weights[anchor] += self.weights[j]
-                self.weights[j] = 0
+            else:
+                self._take_in(j)
 
     cdef bint _append(self, Py_ssize_t j) noexcept nogil:
         """Add a row to the factor. A dependent column gets a tiny pivot, and False."""

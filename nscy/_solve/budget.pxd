@@ -1,4 +1,10 @@
-cdef class Budget:
+from nscy._linalg.compiled cimport Interrupter
+
+
+cdef class Budget(Interrupter):
+    # What `is_due` saw is raised by the next check.
+    cdef bint _interrupted
+    cdef object _interrupt
     cdef readonly Py_ssize_t value_calls
     cdef readonly Py_ssize_t gradient_calls
     cdef Py_ssize_t _most_calls
@@ -9,6 +15,7 @@ cdef class Budget:
     # Each raises Halt rather than pass a limit. The first call of a solve is always granted.
     cdef int spend_values(self, Py_ssize_t count) except -1 nogil
     cdef int spend_gradients(self, Py_ssize_t count) except -1 nogil
+    cdef void _catch_signals(self) noexcept with gil
     cdef int check_clock(self) except -1 nogil
 
 # Raises Halt.

@@ -26,7 +26,7 @@ cdef int _check_signals() except -1 with gil:
     return PyErr_CheckSignals()
 
 
-cdef class Budget:
+cdef class Budget(Interrupter):
     """Counts the calls of `fun` and of `jac`; `maxfun` caps each."""
 
     def __init__(self, maxfun, maxtime):
@@ -59,8 +59,24 @@ cdef class Budget:
         self.gradient_calls += count
         return 0
 
+    cdef bint is_due(self) noexcept nogil:
+        cdef double elapsed = monotonic() - self._started
+        if elapsed >= self._next_signal_check and not self._interrupted:
+            self._next_signal_check = elapsed + SIGNAL_INTERVAL
+            self._catch_signals()
+        return self._interrupted or elapsed >= self._most_seconds
+
+    cdef void _catch_signals(self) noexcept with gil:
+        try:
+            PyErr_CheckSignals()
+        except BaseException as error:
+            self._interrupted, self._interrupt = True, error
+
     cdef int check_clock(self) except -1 nogil:
         cdef double elapsed = monotonic() - self._started
+        if self._interrupted:
+            with gil:
+                raise self._interrupt
         if elapsed >= self._most_seconds:
             halt(TIME_LIMIT, "seconds", elapsed, self._most_seconds)
         if elapsed >= self._next_signal_check:

@@ -14,7 +14,7 @@ cdef double STEEP_FALL = 1e8  # times the size of f; no metric recovers from suc
 
 
 cdef class Form(Method):
-    """The defaults are those of a form that has no constraints but bounds."""
+    """The defaults are those of a form that has no constraints."""
 
     def __init__(self, Oracle oracle, dict settings, Accuracy accuracy):
         Method.__init__(self, oracle, settings)
@@ -72,9 +72,7 @@ cdef class Form(Method):
         return True
 
     cdef bint is_held(self, Py_ssize_t i) noexcept nogil:
-        if self.oracle.lower == NULL or self.g[i] == 0:
-            return False
-        return self.x[i] == (self.oracle.lower[i] if self.g[i] > 0 else self.oracle.upper[i])
+        return False
 
     cdef const double* normal(self, Py_ssize_t k, double* multiplier) noexcept nogil:
         return NULL

@@ -242,6 +242,7 @@ cdef class TrustForm(Form):
     cdef bint _correct(self, point, residuals, values) except -1:
         """Returns whether the corrected step promises to be worth a call."""
         cdef Subproblem problem = self._subproblem
+        cdef double hoped = 0
         hessian, change = problem.hessian, point - self._x
         with np.errstate(all="ignore"):
             residuals = self._residuals + self._miss(point, residuals)

@@ -18,6 +18,8 @@ cdef class Lens(Oracle):
 
     # As `value`, but with the values of the constraints.
     cdef int look(self, const double* z, double* f) except -1 nogil
+    # A vector of this number, which lives as long as the lens.
+    cdef double* filled(self, double value) except NULL
     cdef object all_units(self)
     cdef void to_user(self, const double* z, double* x) noexcept nogil
     # Also takes a gradient to the user's units.

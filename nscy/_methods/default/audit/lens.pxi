@@ -91,6 +91,9 @@ cdef class Lens(Oracle):
         self.noise = 0 if self.hides_objective else self.gateway.noise
         return finite
 
+    cdef double* filled(self, double value) except NULL:
+        return self._memory.copy_of(np.full(self.n, value), self.n)
+
     cdef object all_units(self):
         return np.ones(self.n) if self.unit_array is None else self.unit_array
 

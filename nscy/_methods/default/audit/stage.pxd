@@ -16,6 +16,7 @@ cdef class Stage:
     cdef object constraints  # in the form's units
     cdef object user_constraints
 
+    cdef QnBundle _put_by
     cdef dict _settings
     cdef Py_ssize_t _n
     cdef Workspace _memory
@@ -31,6 +32,8 @@ cdef class Stage:
     # not finite there.
     cdef int restart(self, const double* x, units, Edge edge, bint hides_objective,
                      double decrease) except -1
+    # To the other form, at the best point. A dense one is put by, and later goes on with its metric.
+    cdef bint switch(self, double decrease) except -1
     # The same form, after the gradient or the Jacobian has become more accurate.
     # Returns 0 instead if the change moves the estimated gap by no more than `allowed` yardsticks.
     cdef int relearn(self, bint gradient, bint jacobian, double allowed) except -1
@@ -44,5 +47,6 @@ cdef class Stage:
     cdef int certify(self, Certificate certificate) except -1 nogil
     cdef dict report(self)
 
+    cdef void _set_accuracy(self, Accuracy accuracy)
     cdef int _open(self, Lens lens, dict settings) except -1
     cdef int _start_in_units(self) except -1 with gil

@@ -25,9 +25,7 @@ cdef class Stage:
 
     cdef int _open(self, Lens lens, dict settings) except -1:
         cdef Accuracy accuracy = Accuracy(lens) if lens.hides_objective else self.accuracy
-        tol = settings["tol"]
-        accuracy.relative = tol if tol is not None else (
-            LIMITED_ACCURACY if self.limited else DENSE_ACCURACY)
+        self._set_accuracy(accuracy)
         self.lens, self.constraints = lens, self.user_constraints
         self.gateway.domain.anchor = NULL if lens.edge is None else lens.edge.anchor
         if lens.units and self.constraints is not None:
@@ -101,6 +99,29 @@ cdef class Stage:
         else:
             self.form.resume(decrease)
         return 1
+
+    cdef bint switch(self, double decrease) except -1:
+        cdef QnBundle dense = self._put_by
+        cdef Lens lens = self.lens
+        self._put_by, self.limited = None if self.limited else self.form, not self.limited
+        if dense is None or lens.edge is not None or (
+                (<Lens>dense.oracle).unit_array is not lens.unit_array):
+            if self.restart(self.gateway.best.x, lens.unit_array, lens.edge, False, decrease):
+                return True
+        else:
+            lens.to_form(self.gateway.best.x, dense.x)
+            if dense.oracle.evaluate(dense.x, &dense.f, dense.g):
+                self.form, self.lens = dense, dense.oracle
+                self._set_accuracy(self.accuracy)
+                dense.go_on()
+                return True
+        self.limited = not self.limited
+        return False
+
+    cdef void _set_accuracy(self, Accuracy accuracy):
+        tol = self._settings["tol"]
+        accuracy.relative = tol if tol is not None else (
+            LIMITED_ACCURACY if self.limited else DENSE_ACCURACY)
 
     cdef int relearn(self, bint gradient, bint jacobian, double allowed) except -1:
         cdef Form form = self.form

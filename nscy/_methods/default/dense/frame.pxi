@@ -20,6 +20,7 @@ cdef class Frame:
         self.stride = padded(self.width)
         self.factor = Factor(n)
         self.qp = SimplexQP(capacity)
+        self.qp.keeps_factor = True
         self._memory = Workspace()
         self.slopes = self._memory.doubles(capacity * self.stride)
         self.aggregate = self._memory.doubles(n)
@@ -71,12 +72,10 @@ cdef class Frame:
 
     cdef void clear(self) noexcept nogil:
         """Zero the columns, since those left unused below a used one still follow the metric."""
-        cdef Py_ssize_t j, m = self.qp.count
+        cdef Py_ssize_t m = self.qp.count
         zero(m * self.stride, self.slopes)
         zero(m, self._peaks)
-        for j in range(m):
-            zero(m, self.qp.gram + j * self.qp.capacity)
-        self.qp.count = 0
+        self.qp.clear()
 
     cdef double recover(self, double* direction) noexcept nogil:
         cdef Py_ssize_t j, n = self.n, m = self.qp.count
@@ -106,8 +105,7 @@ cdef class Frame:
                 axpy(n, self._along_turn[j] + turn_squared * self._along_step[j], step,
                      self.slope(j) + n)
         axpy(m, turn_squared / 2, self._along_step, self._along_turn)
-        rows_update(m, m, self.qp.gram, stride, 1, self._along_step, self._along_turn)
-        rows_update(m, m, self.qp.gram, stride, 1, self._along_turn, self._along_step)
+        self.qp.add_products(self._along_step, self._along_turn)
         for j in range(m):
             square = self.qp.gram[j * stride + j]
             if square < SHRUNK * self._peaks[j]:
@@ -122,5 +120,5 @@ cdef class Frame:
         if self.width > self.n:
             for j in range(m):
                 scale(self.n, factor, self.slope(j) + self.n)
-        scale(m * self.qp.capacity, factor * factor, self.qp.gram)
+        self.qp.stretch(factor)
         scale(m, factor * factor, self._peaks)

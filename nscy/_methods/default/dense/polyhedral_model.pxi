@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite
 
 from nscy._linalg.compiled cimport to_array
@@ -58,7 +57,7 @@ cdef class PolyhedralModel(Model):
             self.decrease = self.frame.recover(self.direction)
             self._refine()
             added = self.faces.add_crossed(self.direction, self.excess_left())
-            if not added:
+            if not added or self.frame.qp.interrupter.is_due():
                 break
         return isfinite(self.decrease)
 
@@ -94,7 +93,7 @@ cdef class PolyhedralModel(Model):
             value = dot(n, row, x)
             value = max(value - self.faces.upper[k], self.faces.lower[k] - value)
             value -= self._allowance[k]
-            if value > 1e-9 and value > 128 * DBL_EPSILON * absolute_dot(n, row, x):
+            if passes_row(value, absolute_dot(n, row, x)):
                 return False
         return True
 

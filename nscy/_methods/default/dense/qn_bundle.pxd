@@ -21,6 +21,9 @@ cdef class QnBundle(Form):
     cdef Py_ssize_t calls_before_challenges
     cdef double gain_since_challenge
 
+    # From an iterate that has been set anew, with the metric as it is.
+    cdef void go_on(self) noexcept nogil
+    cdef void _forget(self) noexcept nogil
     cdef void begin(self) noexcept nogil
     cdef void follow_iterate(self) noexcept nogil
     cdef double span(self) noexcept nogil

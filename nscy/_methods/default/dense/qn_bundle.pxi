@@ -63,6 +63,7 @@ cdef class QnBundle(Form):
     def __init__(self, Oracle oracle, dict settings, Accuracy accuracy):
         Form.__init__(self, oracle, settings, accuracy)
         self.model = new_model(oracle, settings)
+        self.model.frame.qp.interrupter = (<Lens>oracle).gateway.budget
         self.model.iterate.x, self.model.iterate.g = self.x, self.g
         self.trial.point.g = self.memory.doubles(self.n)
         self.scratch = self.memory.doubles(self.n)
@@ -102,11 +103,18 @@ cdef class QnBundle(Form):
     cdef int relearn(self) except -1 nogil:
         self.model.relinearize()
         self.model.iterate.f = self.f
+        self._forget()
+        self.roughness = 0
+        return 0
+
+    cdef void go_on(self) noexcept nogil:
+        self.begin()
+        self._forget()
+
+    cdef void _forget(self) noexcept nogil:
         self.model.forget()
         self.model.frame.factor.release()
         self.challenges = self.nulls = self.idle_steps = 0
-        self.roughness = 0
-        return 0
 
     cdef void begin(self) noexcept nogil:
         self.model.iterate.f = self.f

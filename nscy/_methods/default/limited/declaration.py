@@ -4,13 +4,13 @@ from functools import partial
 
 from nscy._methods.default.compiled import DefaultMethod
 from nscy._methods.options import Integer
-from nscy._methods.spec import BOUNDS, MethodSpec
+from nscy._methods.spec import BOUNDS, LINEAR, MethodSpec
 
 METHODS = (
     MethodSpec(
         name="lm-bundle",
         solver=partial(DefaultMethod, "lm-bundle"),
-        summary="A limited-memory bundle method for many variables, with bounds.",
+        summary="A limited-memory bundle method for many variables, with bounds and a few linear constraints.",
         notes=(
             "Each call of `fun` costs O(n) time, and a large solve holds about 50 vectors of "
             "length n. When its bundle steps slow down it anneals: it takes subgradient steps "
@@ -29,7 +29,7 @@ METHODS = (
             ),
         ),
         maxiter=lambda n: 50_000 + 50 * n,
-        constraints=(BOUNDS,),
+        constraints=(BOUNDS, LINEAR),
         aliases={"maxcor": "memory", "ftol": "tol"},
         takes_operator=True,
     ),

@@ -6,9 +6,10 @@ from nscy._methods.default.limited.long_loops cimport Box, Face
 
 @cython.final
 cdef class LimitedSubproblem:
-    # LimitedSubproblem(metric, bundle, bounded) finds, in O(n) time and memory,
+    # LimitedSubproblem(metric, bundle, bounded, rows=None) finds, in O(n) time and memory,
     #     min_d  max_j (g_j . d - shift_j) + d' W^-1 d / 2,   lower <= x + d <= upper
-    # and leaves the cuts' weights in the bundle.
+    # within the rows, which need a box. It leaves the weights in the bundle and in the rows.
+    cdef LinearRows rows
     cdef Box box  # the caller's to set
     cdef double* direction
     cdef double* force  # -W^-1 d: the aggregate gradient plus the bounds' multipliers
@@ -29,6 +30,7 @@ cdef class LimitedSubproblem:
     cdef double* _wish
     cdef double* _last_wish
     cdef Face* _face
+    cdef Py_ssize_t _row_count
 
     # May drop the metric's pairs. Returns False if the data overflowed.
     cdef bint solve(self) noexcept nogil
@@ -43,4 +45,5 @@ cdef class LimitedSubproblem:
     cdef bint _solve_on_face(self, double* wish) noexcept nogil
     cdef void _tabulate(self) noexcept nogil
     cdef void _eliminate_pairs(self) noexcept nogil
+    cdef void _add_sides(self) noexcept nogil
     cdef void _form_wish(self, double* wish) noexcept nogil

@@ -9,12 +9,13 @@ box. Once it is known which variables the box holds (A) and leaves free (F),
 
 and z solves a QP with the Gram matrix G_F' D G_F + C' K^-1 C. Its wish gives the next guess at A.
 That is Newton's method on a piecewise linear system, and it moves any number of bounds at once.
+Linear rows are further columns of G, with weights that need not sum to one.
 """
 
 cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 
-from nscy._linalg.compiled cimport SimplexQP, Workspace, from_array, to_array
+from nscy._linalg.compiled cimport RAY, UNUSED, SimplexQP, Workspace, from_array, to_array
 from nscy._linalg.kernels cimport axpy, combine, copy, dot, scale, zero
 from nscy._methods.default.limited.long_loops cimport (
     BLOCK, Face, clip, cross, dual_slope, fit_step, mix, split_face)
@@ -29,6 +30,9 @@ cdef enum:  # the tables of inner products; R is G and Y side by side
 cdef double FACE_FOUND = 1e-10  # relative squared misfit of the step
 cdef Py_ssize_t FACES_WITH_PAIRS = 12
 cdef Py_ssize_t FACES_WITHOUT = 30
+# What holds a row's multiplier to its last value, as a share of the row's squared length on the
+# free variables, or on all if none is free.
+cdef double ROW_STIFFNESS = 1e-12, HELD_STIFFNESS = 1e-6
 
 
 cdef void _eliminate(Py_ssize_t size, Py_ssize_t width, double* system,
@@ -60,10 +64,13 @@ cdef void _eliminate(Py_ssize_t size, Py_ssize_t width, double* system,
 
 @cython.final
 cdef class LimitedSubproblem:
-    def __init__(self, LimitedMetric metric not None, LimitedBundle bundle not None, bint bounded):
-        cdef Py_ssize_t n = metric.n, stride = bundle.capacity + 2 * metric.capacity + 1
+    def __init__(self, LimitedMetric metric not None, LimitedBundle bundle not None, bint bounded,
+                 LinearRows rows=None):
+        self.rows, self._row_count = rows, 0 if rows is None else rows.count
+        cdef Py_ssize_t n = metric.n, columns = bundle.capacity + 2 * self._row_count
+        cdef Py_ssize_t stride = bundle.capacity + self._row_count + 2 * metric.capacity + 1
         self._metric, self._bundle, self._stride = metric, bundle, stride
-        self._qp = SimplexQP(bundle.capacity)
+        self._qp = SimplexQP(columns)
         self._memory = Workspace()
         self.direction = self._memory.doubles(n)
         self.force = self._memory.doubles(n)
@@ -71,18 +78,23 @@ cdef class LimitedSubproblem:
         self._tables = self._memory.doubles(TABLES * stride * stride)
         self._system = self._memory.doubles(stride * stride)
         self._coefficients = self._memory.doubles(2 * stride)
-        self._last_weights = self._memory.doubles(bundle.capacity)
+        self._last_weights = self._memory.doubles(columns)
         if bounded:
             self._wish = self._memory.doubles(n)
             self._last_wish = self._memory.doubles(n)
             self._face = <Face*>self._memory._take(sizeof(Face))
 
     cdef bint solve(self) noexcept nogil:
+        if self._row_count:
+            self.rows.measure(self.box.x)
         if self._attempt():
             return True
         self._metric.count = 0
         if self._face:
             zero(self._bundle.n, self._wish)
+        if self._row_count:
+            zero(2 * self._row_count, self.rows.weights)
+            self.rows.set_multipliers()
         return self._attempt()
 
     cdef void trial_point(self, double t, double* point) noexcept nogil:
@@ -108,6 +120,8 @@ cdef class LimitedSubproblem:
                 self.force[i] += (self._wish[i] - self.direction[i]) / self._metric.diagonal[i]
             self.squared_length = -dot(n, self.force, self.direction)
         self.decrease = descent + dot(self._bundle.count, self._bundle.weights, self._bundle.shifts)
+        if self._row_count:
+            self.decrease += self.rows.cost(self.rows.weights)
         if self._metric.count == 0 and self.squared_length < 0:
             self.squared_length = 0
         return self.squared_length >= 0 and isfinite(self.decrease)
@@ -119,14 +133,19 @@ cdef class LimitedSubproblem:
         for tried in range(FACES_WITHOUT if diagonal else FACES_WITH_PAIRS):
             self.faces += 1
             copy(self._bundle.count, self._bundle.weights, self._last_weights)
+            if self._row_count:
+                copy(2 * self._row_count, self.rows.weights, self._last_weights + self._bundle.count)
             if not self._solve_on_face(self._last_wish):
                 return False
             self._wish, self._last_wish = self._last_wish, self._wish
             if fit_step(self.box, n, self._metric.diagonal, self._last_wish, self._wish,
-                        self.direction) <= FACE_FOUND:
+                        self.direction) <= FACE_FOUND and (
+                    not self._row_count or self.rows.allows(self.direction)):
                 return True
             if diagonal and tried:
                 self._shorten_dual_step()
+        if self._row_count:
+            return False
         if diagonal:  # any weights give a true aggregate cut, and the best step for it
             self._bundle.aggregate(self.force)
             fit_step(self.box, n, self._metric.diagonal, self._wish, self._wish, self.direction)
@@ -139,7 +158,10 @@ cdef class LimitedSubproblem:
         cdef double low = 0, high = 1, share = 1
         cdef double cost = (dot(count, weights, self._bundle.shifts)
                             - dot(count, self._last_weights, self._bundle.shifts))
-        for _ in range(40):
+        cdef double* last_sides = self._last_weights + count
+        if self._row_count:
+            cost += self.rows.cost(self.rows.weights) - self.rows.cost(last_sides)
+        for _ in range(60):
             if dual_slope(self.box, n, self._metric.diagonal, self._last_wish, self._wish,
                           share) >= cost:
                 low = share
@@ -151,30 +173,72 @@ cdef class LimitedSubproblem:
         # Just past the top rather than short of it, so that the face changes.
         combine(n, 1 - high, self._last_wish, high, self._wish, self._wish)
         combine(count, 1 - high, self._last_weights, high, weights, weights)
+        if self._row_count:
+            combine(2 * self._row_count, 1 - high, last_sides, high, self.rows.weights,
+                    self.rows.weights)
+            self.rows.set_multipliers()
 
     cdef bint _solve_on_face(self, double* wish) noexcept nogil:
-        cdef Py_ssize_t count = self._bundle.count
+        cdef Py_ssize_t k, count = self._bundle.count
         self._tabulate()
         self._eliminate_pairs()
         self._qp.count = count
         copy(count, self._bundle.weights, self._qp.weights)
+        if self._row_count:
+            self._add_sides()
         if not self._qp.solve():
             return False
         copy(count, self._qp.weights, self._bundle.weights)
+        for k in range(self._row_count):
+            self.rows.weights[2 * k] = self._qp.weights[count + k]
+            self.rows.weights[2 * k + 1] = self._qp.weights[count + self._row_count + k]
+        if self._row_count:
+            self.rows.set_multipliers()
         self._form_wish(wish)
         return True
+
+    cdef void _add_sides(self) noexcept nogil:
+        """The QP has a column for each row, its upper side. Add their negatives, the lower sides."""
+        cdef Py_ssize_t i, j, k, side, rows = self._row_count, cuts = self._bundle.count
+        cdef Py_ssize_t stride = self._qp.capacity
+        cdef double* gram = self._qp.gram
+        cdef double* costs = self._qp.costs
+        cdef double stiffness
+        self._qp.count = cuts + 2 * rows
+        for j in range(cuts):
+            self._qp.groups[j] = 0
+        for k in range(rows):
+            # A face may have too few free variables to meet a row. Its multiplier then leaps.
+            j = cuts + k
+            stiffness = ROW_STIFFNESS * gram[j * stride + j]
+            if not stiffness > 0:
+                for i in range(self._bundle.n):
+                    stiffness += HELD_STIFFNESS * self._metric.diagonal[i] * self.rows.rows[k][i] ** 2
+            gram[j * stride + j] += stiffness
+            costs[j] -= stiffness * self.rows.multipliers[k]
+        for j in range(cuts + rows, cuts + 2 * rows):
+            for i in range(j + 1):
+                gram[j * stride + i] = gram[i * stride + j] = -gram[(j - rows) * stride + i]
+            costs[j] = -costs[j - rows]
+        for side in range(2 * rows):
+            j = cuts + side // 2 + side % 2 * rows
+            self._qp.groups[j] = RAY if isfinite(self.rows.rooms[side]) else UNUSED
+            costs[j] += self.rows.rooms[side] if self._qp.groups[j] == RAY else 0
+            self._qp.weights[j] = self.rows.weights[side]
 
     cdef void _tabulate(self) noexcept nogil:
         """Every inner product that the face needs, in one pass over the rows."""
         cdef Py_ssize_t j, start = 0, length, stride = self._stride, size = stride * stride
-        cdef Py_ssize_t cuts = self._bundle.count, pairs = self._metric.count, both = cuts + pairs
+        cdef Py_ssize_t cuts = self._bundle.count + self._row_count, pairs = self._metric.count
+        cdef Py_ssize_t both = cuts + pairs
         cdef double** rows = self._rows
         cdef double** steps = rows + both
         cdef double* tables = self._tables
         cdef double* diagonal = self._metric.diagonal
         cdef Face* face = self._face
         for j in range(cuts):
-            rows[j] = self._bundle.rows[j]
+            rows[j] = self._bundle.rows[j] if j < self._bundle.count else (
+                self.rows.rows[j - self._bundle.count])
         for j in range(pairs):
             rows[cuts + j], steps[j] = self._metric.changes[j], self._metric.steps[j]
         steps[pairs] = self.direction
@@ -199,7 +263,8 @@ cdef class LimitedSubproblem:
     cdef void _eliminate_pairs(self) noexcept nogil:
         """Solve K X = [C, r], with each pair scaled to s . y = 1, and fill in the QP."""
         cdef Py_ssize_t i, j, stride = self._stride, size = stride * stride
-        cdef Py_ssize_t cuts = self._bundle.count, pairs = self._metric.count, both = 2 * pairs
+        cdef Py_ssize_t cuts = self._bundle.count + self._row_count, pairs = self._metric.count
+        cdef Py_ssize_t both = 2 * pairs
         cdef const double* rdr = self._tables + FREE_RDR * size
         cdef const double* sr = self._tables + FREE_SR * size
         cdef const double* held_ss = self._tables + HELD_SS * size
@@ -237,7 +302,7 @@ cdef class LimitedSubproblem:
                 axpy(cuts + 1, sr[i * stride + j], system + i * stride + both, products)
                 axpy(cuts + 1, rdr[j * stride + cuts + i], system + (pairs + i) * stride + both,
                      products)
-            self._qp.costs[j] = self._bundle.shifts[j] - products[cuts]
+            self._qp.costs[j] = (self._bundle.shifts[j] if j < self._bundle.count else 0) - products[cuts]
             for i in range(j, cuts):
                 self._qp.gram[j * self._qp.capacity + i] = products[i]
                 self._qp.gram[i * self._qp.capacity + j] = products[i]
@@ -251,11 +316,16 @@ cdef class LimitedSubproblem:
         cdef double* p = self._coefficients
         for i in range(2 * pairs):
             solution = self._system + i * self._stride + 2 * pairs
-            p[i] = solution[cuts] - dot(cuts, solution, self._bundle.weights)
+            p[i] = solution[cuts + self._row_count] - dot(cuts, solution, self._bundle.weights)
+            if self._row_count:
+                p[i] -= dot(self._row_count, solution + cuts, self.rows.multipliers)
         while start < self._bundle.n:
             length = min(<Py_ssize_t>BLOCK, self._bundle.n - start)
             zero(length, self.force + start)
             mix(cuts, self._bundle.rows, self._bundle.weights, start, length, self.force + start)
+            if self._row_count:
+                mix(self._row_count, self.rows.rows, self.rows.multipliers, start, length,
+                    self.force + start)
             combine(length, -1, self.force + start, 0, self.force + start, wish + start)
             mix(pairs, self._metric.changes, p + pairs, start, length, wish + start)
             for i in range(start, start + length):

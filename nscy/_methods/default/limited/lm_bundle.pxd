@@ -14,6 +14,7 @@ cdef class LmBundle(Form):
     cdef readonly Py_ssize_t sweeps
 
     cdef LimitedSubproblem _subproblem
+    cdef LinearRows _rows  # None if there are none
     cdef object _first_metric
     cdef bint _warm
     cdef double* _point
@@ -59,5 +60,6 @@ cdef class LmBundle(Form):
     cdef double _bundle_alignment(self) noexcept nogil
     cdef int _end_sweep(self) noexcept nogil
     cdef int _judge_sweep(self, double gain) noexcept nogil
+    cdef double _row_error(self) noexcept nogil
     cdef Cut _best_cut(self, double* gradient) noexcept nogil
     cdef double _unpressed(self, const double* gradient, double* out) noexcept nogil

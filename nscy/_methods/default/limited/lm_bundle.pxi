@@ -62,8 +62,16 @@ cdef class LmBundle(Form):
         cuts = settings.get("bundle_size") or (32 if n <= 10_000 else 16)
         self.metric = LimitedMetric(n, settings.get("memory") or 7)
         self.bundle = LimitedBundle(n, min(cuts, n + 3))
-        self.sweep = Sweep(oracle)
-        self._subproblem = LimitedSubproblem(self.metric, self.bundle, oracle.lower != NULL)
+        projection, constraints = None, settings["constraints"]
+        if constraints is not None:
+            rows = n, constraints.matrix, constraints.row_lower, constraints.row_upper
+            self._rows, projection = LinearRows(*rows), Projection(*rows)
+            if oracle.lower == NULL:
+                oracle.lower = (<Lens>oracle).filled(-INFINITY)
+                oracle.upper = (<Lens>oracle).filled(INFINITY)
+        self.sweep = Sweep(oracle, projection)
+        self._subproblem = LimitedSubproblem(
+            self.metric, self.bundle, oracle.lower != NULL, self._rows)
         self._subproblem.box = Box(self.x, oracle.lower, oracle.upper)
         self._point, self.scratch = self.trial.point.x, self._subproblem.force
         self._first_metric = settings["hess_inv0"]
@@ -115,7 +123,7 @@ cdef class LmBundle(Form):
         cdef double before = self.f
         self._steps += 1
         if self.slowed:
-            if self._unpressed(self.g, self._point) == 0:
+            if self._unpressed(self.g, self._point) == 0 and self._row_error() == 0:
                 self.bundle.restart(self.g)
                 return self.stop(CONVERGED, "gradient norm", 0, 0)
             self._follow_iterate()
@@ -161,7 +169,29 @@ cdef class LmBundle(Form):
 
     cdef bint place(self) noexcept nogil:
         self._subproblem.trial_point(self.trial.t, self._point)
-        return memcmp(self._point, self.x, self.n * sizeof(double)) != 0
+        return memcmp(self._point, self.x, self.n * sizeof(double)) != 0 and self.admits(self._point)
+
+    cdef bint admits(self, const double* x) noexcept nogil:
+        return self._rows is None or self._rows.admits(x)
+
+    cdef const double* normal(self, Py_ssize_t k, double* multiplier) noexcept nogil:
+        if self._rows is None or k >= self._rows.count:
+            return NULL
+        multiplier[0] = self._rows.multipliers[k]
+        return self._rows.rows[k]
+
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil:
+        cdef double slope = self.g[i]
+        cdef Py_ssize_t k
+        for k in range(0 if self._rows is None else self._rows.count):
+            slope += self._rows.multipliers[k] * self._rows.rows[k][i]
+        return self.oracle.lower != NULL and slope != 0 and self.x[i] == (
+            self.oracle.lower[i] if slope > 0 else self.oracle.upper[i])
+
+    cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
+        if self._rows is not None:
+            self._rows.add_to(self._rows.multipliers, point.g)
+        return Form.lagrangian(self, point, evaluated)
 
     cdef void assess(self) noexcept nogil:
         cdef Trial* trial = &self.trial
@@ -189,7 +219,12 @@ cdef class LmBundle(Form):
         # The error of a far cut is a small difference of large numbers, so it is rounded up.
         self.bundle.add(self._pair.sg + curvature - change + 4 * DBL_EPSILON * fabs(change),
                         sqrt(foreseen), sqrt(self._pair.ss))
-        self.sweep.record(gradient)
+        if self._rows is None:
+            self.sweep.record(gradient)
+        else:
+            copy(self.n, gradient, twin_y)
+            self._rows.add_to(self._rows.multipliers, twin_y)
+            self.sweep.record(twin_y)
         self.accuracy.observe(gradient, change)
         self.metric.rate_roughness(self._pair, change)
         self._rough_steps += self.metric.roughness > 0.5
@@ -268,6 +303,8 @@ cdef class LmBundle(Form):
             heat *= min(CHECK_DECADE / self._decade, 1) ** 2
         heat = max(heat, SWEEP_HEAT * self._sweep_gain, WINDOW_HEAT * self._window_gain)
         self._alignment = self._bundle_alignment() if self.checking else INFINITY
+        if self._rows is not None:
+            self.sweep.set_multipliers(self._rows.multipliers)
         self.sweep.begin(self, max(min(heat, 0.3 * reach), 30 * self._enough()), self._decade)
         self.sweeps += 1
         self.slowed = False
@@ -347,8 +384,14 @@ cdef class LmBundle(Form):
     cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
         cdef Cut cut = self._best_cut(gradient)
         self._unpressed(gradient, gradient)
-        error[0] = cut.error
+        error[0] = cut.error + self._row_error()
         return cut.radius
+
+    cdef double _row_error(self) noexcept nogil:
+        if self._rows is None:
+            return 0
+        self._rows.measure(self.x)
+        return fabs(self._rows.cost(self._rows.weights))
 
     cdef Cut _best_cut(self, double* gradient) noexcept nogil:
         """The aggregate of the last sweep or of the bundle, whichever proves more."""
@@ -365,13 +408,16 @@ cdef class LmBundle(Form):
         return cut
 
     cdef double _unpressed(self, const double* gradient, double* out) noexcept nogil:
-        """The gradient without the entries that press x against a bound, and its norm."""
+        """The gradient without what presses x against a row or a bound, and its norm."""
         cdef const double* lower = self.oracle.lower
         cdef const double* upper = self.oracle.upper
         cdef Py_ssize_t i
-        for i in range(self.n):
-            out[i] = gradient[i]
-            if lower and self.x[i] == (lower[i] if gradient[i] > 0 else upper[i]):
+        if out != gradient:
+            copy(self.n, gradient, out)
+        if self._rows is not None:
+            self._rows.add_to(self._rows.multipliers, out)
+        for i in range(self.n if lower else 0):
+            if self.x[i] == (lower[i] if out[i] > 0 else upper[i]):
                 out[i] = 0
         return norm(self.n, out)
 
@@ -381,6 +427,9 @@ cdef class LmBundle(Form):
         if self.oracle.lower and self.bundle.count:
             self._best_cut(gradient)
             self._unpressed(gradient, self._point)
+            if self._rows is not None:
+                self._rows.add_to(self._rows.multipliers, gradient)
+                fields["multipliers"] = to_array(self._rows.count, self._rows.multipliers)
             combine(self.n, 1, self._point, -1, gradient, self._point)
             fields["bound_multipliers"] = to_array(self.n, self._point)
         return fields

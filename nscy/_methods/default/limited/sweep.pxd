@@ -22,6 +22,8 @@ cdef class Sweep:
     cdef double alignment
     cdef Py_ssize_t window
 
+    cdef Projection projection  # None without linear rows
+
     cdef Oracle _oracle
     cdef Workspace _memory
     cdef Py_ssize_t _n
@@ -39,6 +41,10 @@ cdef class Sweep:
     cdef double _sum_error  # at the origin
     cdef double _sum_energy
     cdef double _sum_radius
+    # Multiples of the rows: in the gradient, in the velocity, and to be added.
+    cdef double* _multipliers
+    cdef double* _momenta
+    cdef double* _changes
 
     # Learns the sizes of the gradient's entries. Every useful gradient should come here.
     cdef void record(self, const double* gradient) noexcept nogil
@@ -52,6 +58,12 @@ cdef class Sweep:
     # The mean of the window's cuts, stated at the method's iterate. The error is infinite if none.
     cdef Cut aggregate(self, Method method, double* gradient) noexcept nogil
 
+    # With rows: the multipliers that the next sweep begins with.
+    cdef void set_multipliers(self, const double* multipliers) noexcept nogil
+
+    cdef bint _press_on_rows(self, double momentum, double* spare) noexcept nogil
+    cdef bint _project_average(self) noexcept nogil
+    cdef void _add_rows(self) noexcept nogil
     cdef void _return_to(self, Method method) noexcept nogil
     cdef void _add_to_window(self, double value, double energy) noexcept nogil
     cdef int _try_average(self, Method method, double enough, double* spare) except -1 nogil

@@ -25,6 +25,9 @@ cdef double HEATED_DRIFT = 3  # times the mean over the variables
 cdef double LOST = 100  # of one point
 cdef double STRANDED = 5  # of the average point
 
+cdef double MULTIPLIER_RATE = 0.1  # at which those in the gradients follow those of the moves
+cdef double RELUCTANCE = 1e-6  # of a variable on a bound to leave it for a row's sake
+
 cdef double SPENT = 0.02  # temperature, as a share of the gain, at which the sweep ends
 cdef double CANCELLED = 0.3  # alignment
 # The k-th gradient has these weights, over k, in the mean squares of the gradient's entries.
@@ -43,7 +46,7 @@ cdef void _offer(Method method, const double* point, double value,
 
 @cython.final
 cdef class Sweep:
-    def __init__(self, Oracle oracle not None):
+    def __init__(self, Oracle oracle not None, Projection projection=None):
         cdef Py_ssize_t n = oracle.n
         self._oracle, self._n = oracle, n
         self._memory = Workspace()
@@ -57,6 +60,14 @@ cdef class Sweep:
         self._walk.recent = self._memory.doubles(n)
         self._walk.lasting = self._memory.doubles(n)
         self._walk.lower, self._walk.upper = oracle.lower, oracle.upper
+        self.projection = projection
+        if projection is not None:
+            self._multipliers = self._memory.doubles(3 * projection.rows.count)
+            self._momenta = self._multipliers + projection.rows.count
+            self._changes = self._momenta + projection.rows.count
+
+    cdef void set_multipliers(self, const double* multipliers) noexcept nogil:
+        copy(self.projection.rows.count, multipliers, self._multipliers)
 
     cdef void record(self, const double* gradient) noexcept nogil:
         # Each gradient counts by its direction alone, or a steep start would never be forgotten.
@@ -89,14 +100,20 @@ cdef class Sweep:
         cdef double value, energy, unheated, gain
         cdef double heating = min(0.3, HEATING / self._decade) if self._drift else 0
         self._step = self.temperature / self._energy
+        cdef double momentum = 1 - FRICTION / (self._decade + 10)
+        cdef bint inside = self.projection is None or self._press_on_rows(momentum, spare)
         self._drift = walk_move(
-            self._walk, self._n, self._gradient, self._step, 1 - FRICTION / (self._decade + 10),
+            self._walk, self._n, self._gradient, self._step, momentum,
             min(1, AVERAGING / self._decade), heating, HEATED_DRIFT * self._drift)
+        if self.projection is not None:
+            copy(self._n, spare, self._walk.point)
         self._moves += 1
         self.calls += 1
-        if self._oracle.evaluate(self._walk.point, &value, self._gradient):
-            self.record(self._gradient)
+        value = INFINITY
+        if inside and self._oracle.evaluate(self._walk.point, &value, self._gradient):
             _offer(method, self._walk.point, value, self._gradient)
+            self._add_rows()
+            self.record(self._gradient)
         if not value <= method.f + LOST * self.temperature + enough:
             # The step may be too long for the curvature, as it is after a nearly zero gradient.
             self._energy *= min(sqrt((value - method.f) / self.temperature), 1e3)
@@ -118,12 +135,52 @@ cdef class Sweep:
             self._try_average(method, enough, spare)
         return 0
 
+    cdef bint _press_on_rows(self, double momentum, double* spare) noexcept nogil:
+        """Adds to the gradient what keeps the move on the rows, and sets `spare` to its end.
+
+        A move is along twice the gradient plus the old velocity. The projection is given these
+        without their multiples of the rows, so that it finds the whole force, with its sign.
+        """
+        cdef Py_ssize_t k, n = self._n, count = self.projection.rows.count
+        cdef double wanted
+        walk_diagonal(self._walk, n, self._step, self.projection.diagonal)
+        combine(n, 2, self._gradient, momentum, self._walk.velocity, self.projection.force)
+        combine(count, -2, self._multipliers, -momentum, self._momenta, self._changes)
+        self.projection.rows.add_to(self._changes, self.projection.force)
+        copy(n, self._walk.point, spare)
+        if not self.projection.move(spare, self._walk.lower, self._walk.upper):
+            return False
+        for k in range(count):
+            wanted = (self.projection.rows.multipliers[k] - momentum * self._momenta[k]) / 2
+            self._changes[k] = wanted - self._multipliers[k]
+            self._momenta[k] = momentum * self._momenta[k] + wanted
+            self._multipliers[k] += MULTIPLIER_RATE * self._changes[k]
+        self.projection.rows.add_to(self._changes, self._gradient)
+        return True
+
+    cdef void _add_rows(self) noexcept nogil:
+        if self.projection is not None:
+            self.projection.rows.add_to(self._multipliers, self._gradient)
+
+    cdef bint _project_average(self) noexcept nogil:
+        """Its variables jump to the bounds that press on them, and the others must make up."""
+        cdef double* average = self._walk.average
+        cdef double* diagonal = self.projection.diagonal
+        cdef Py_ssize_t i
+        walk_diagonal(self._walk, self._n, self._step, diagonal)
+        for i in range(self._n):
+            self.projection.force[i] = 0
+            if average[i] == self._walk.lower[i] or average[i] == self._walk.upper[i]:
+                diagonal[i] *= RELUCTANCE
+        return self.projection.move(average, self._walk.lower, self._walk.upper)
+
     cdef void last_diagonal(self, double* diagonal) noexcept nogil:
         walk_diagonal(self._walk, self._n, self._step, diagonal)
 
     cdef Cut aggregate(self, Method method, double* gradient) noexcept nogil:
         cdef double square, error
-        if not self._sum_weight > 0:
+        # Multipliers that chatter may have the wrong sign, which would make the plane untrue.
+        if not self._sum_weight > 0 or self.projection is not None:
             return Cut(INFINITY, 0, 0, 0)
         combine(self._n, 1 / self._sum_weight, self._sum, 0, self._sum, gradient)
         error = (self._sum_error / self._sum_weight + (method.f - self.origin_value)
@@ -139,6 +196,9 @@ cdef class Sweep:
         copy(self._n, method.x, self._walk.average)
         copy(self._n, method.g, self._gradient)
         zero(self._n, self._walk.velocity)
+        if self.projection is not None:
+            zero(self.projection.rows.count, self._momenta)
+            self._add_rows()
 
     cdef void _add_to_window(self, double value, double energy) noexcept nogil:
         # Weights that taper to both ends let far more of the chatter cancel than equal ones.
@@ -165,6 +225,8 @@ cdef class Sweep:
         """The mean of recent points lies much nearer the valley floor than any one of them."""
         cdef double value
         self.calls += 1
+        if self.projection is not None and not self._project_average():
+            return 0
         if self._oracle.evaluate(self._walk.average, &value, spare):
             _offer(method, self._walk.average, value, spare)
         if self._moves > self._decade / 2 and (

@@ -1,5 +1,7 @@
 """The drop-in for `scipy.optimize.minimize`."""
 
+import itertools
+import logging
 import warnings
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
@@ -15,6 +17,7 @@ from nscy._methods.catalog import CATALOG
 from nscy._methods.spec import MethodSpec
 
 _BY_FUNCTION = {id(CALLABLES[spec.attribute]): spec for spec in CATALOG.values()}
+_scipy_runs = itertools.count()
 
 
 def minimize(
@@ -87,15 +90,29 @@ def minimize(
     """
     spec = _spec_of(method)
     if spec is None:
-        return optimize.minimize(
+        result = optimize.minimize(
             fun, x0, args, method, jac, hess, hessp, bounds, constraints, tol, callback, options
         )
+        if isinstance(method, str):
+            result["method"] = f"scipy:{method}"
+            _say_once_that_scipy_ran(method)
+        return result
     options = with_tolerance(options, tol)
     if hess is not None or hessp is not None:
         unused = "hess" if hess is not None else "hessp"
         message = f"Method {spec.name} does not use Hessian information ({unused})."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return solve(spec, fun, x0, args, jac, bounds, constraints, callback, options)
+
+
+def _say_once_that_scipy_ran(method: str) -> None:
+    """Not as a warning, which a program that treats warnings as errors would not survive."""
+    if next(_scipy_runs) == 0:
+        logging.getLogger("nscy").warning(
+            "nscy.minimize ran SciPy's %s, which may stop at a kink and call that success. "
+            "Leave out `method` to get nscy's own.",
+            method,
+        )
 
 
 def with_tolerance(options: Any, tol: float | None) -> Mapping[str, Any]:

@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 from nscy._front.constraints.forms import ConstraintSet
 from nscy._front.derivatives import OBJECTIVE, Derivatives
 from nscy._front.messages import about_cost, about_numb, message
+from nscy._front.metric import DenseInverse
 from nscy._solve.compiled import Budget, Driver, Incumbent
 
 MANY_CALLS = 10_000  # on differences, after which the message says what would be cheaper
@@ -47,6 +48,8 @@ def build_result(
     if numb := report.pop("numb", None):
         result["message"] += about_numb(numb)
     result.update(report)
+    if bounded and isinstance(result.get("hess_inv"), np.ndarray):
+        result["hess_inv"] = result["hess_inv"].view(DenseInverse)
     if bounded or constraints:
         result["maxcv"] = maxcv
     if constraints:

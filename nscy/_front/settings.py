@@ -15,6 +15,16 @@ from nscy._methods.spec import MethodSpec
 from nscy._solve.functions.returns import real_array
 
 _ROUNDING = 1e-8  # how far from symmetric and definite, relatively, rounding may leave a matrix
+# SciPy's options whose nearest spelling here means something else, and what means the same.
+_NAMESAKES = {
+    "catol": ["feasibility_tolerance"],
+    "feasibility_tol": ["feasibility_tolerance"],
+    "fatol": ["tol"],
+    "xtol": [],
+    "xatol": [],
+    "xrtol": [],
+    "gtol": [],
+}
 
 
 def settings_for(
@@ -49,7 +59,11 @@ def settings_for(
 def _converted(spec: MethodSpec, options: Mapping[str, Any]) -> dict[str, Any]:
     known, aliases = spec.by_name, {"maxfev": "maxfun", **spec.aliases}
     if unknown := [str(name) for name in options if name not in known and name not in aliases]:
-        close = [match for name in unknown for match in get_close_matches(name, known, 1, 0.75)]
+        close = [
+            match
+            for name in unknown
+            for match in _NAMESAKES.get(name, get_close_matches(name, known, 1, 0.75))
+        ]
         hint = f" (did you mean {', '.join(close)}?)" if close else ""
         message = f"Unknown solver options: {', '.join(unknown)}{hint}"
         warnings.warn(message, OptimizeWarning, stacklevel=5)

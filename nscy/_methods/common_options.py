@@ -40,7 +40,11 @@ def _steps(value: Any) -> NDArray[np.float64]:
 
 COMMON_OPTIONS: tuple[AnyOption, ...] = (
     Integer(
-        "maxiter", None, "[0, inf]", "Most iterations. The default grows with the problem's size."
+        "maxiter",
+        None,
+        "[0, inf]",
+        "Most iterations. The default grows with the problem's size.",
+        is_limit=True,
     ),
     Integer(
         "maxfun",
@@ -48,6 +52,7 @@ COMMON_OPTIONS: tuple[AnyOption, ...] = (
         "[1, inf]",
         "Most calls of `fun`, differences included, and most calls of `jac`. Never exceeded. "
         "Also accepted as ``maxfev``.",
+        is_limit=True,
     ),
     Real("maxtime", None, "[0, inf]", "Most seconds of wall time, checked before each call."),
     Real("ftarget", None, "[-inf, inf]", "Stop with success at a feasible value this low."),

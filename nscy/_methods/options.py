@@ -59,13 +59,15 @@ class Real(Option):
 class Integer(Real):
     """A whole number, which may be written as ``1e4``; ``inf`` if the interval includes it."""
 
+    is_limit: bool = False  # then a fraction is rounded down, as in ``maxiter=1000 / 3``
+
     @property
     def accepted(self) -> str:
         return f"int in {self.interval}"
 
     def convert(self, value: Any) -> int:
         number = super().convert(value)
-        if math.isfinite(number) and not number.is_integer():
+        if math.isfinite(number) and not (number.is_integer() or self.is_limit):
             raise ValueError(self._refusal(value))
         return int(min(number, sys.maxsize))
 

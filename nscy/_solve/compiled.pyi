@@ -2,9 +2,9 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
 from scipy import LowLevelCallable
+
+from nscy._typing import Array
 
 class Status(IntEnum):
     RUNNING = 100
@@ -47,6 +47,35 @@ class Budget:
     value_calls: int
     gradient_calls: int
     def __init__(self, maxfun: int | None, maxtime: float | None) -> None: ...
+    def spend(self) -> None: ...
+    def check(self) -> None: ...
+
+class Domain:
+    def __init__(self, n: int, bounds: Any, fence: Any) -> None: ...
+    def step_from(self, x: Array, steps: Array) -> Array: ...
+    def step_off_bounds(self, x: Array, sizes: Array, share: float) -> Array: ...
+
+class VectorFunction:
+    count: int
+    name: str
+    calls: int
+    batch: Callable[[Array], Any] | None
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        jac: Callable[..., Any] | str,
+        args: tuple[Any, ...],
+        name: str,
+        start: Array,
+        domain: Domain,
+        budget: Budget | None = None,
+    ) -> None: ...
+
+class ConstraintStack:
+    count: int
+    def __init__(
+        self, functions: list[VectorFunction], lower: Array, upper: Array, tolerance: float
+    ) -> None: ...
 
 SIGNATURE: str
 
@@ -67,15 +96,15 @@ class CompiledObjective(Objective):
     def __init__(self, n: int, budget: Budget, function: LowLevelCallable) -> None: ...
 
 class Incumbent:
-    point: NDArray[np.float64]
-    gradient: NDArray[np.float64]
+    point: Array
+    gradient: Array
     f: float
     violation: float
-    constraint_values: NDArray[np.float64]
-    def __init__(self, x0: NDArray[np.float64], settings: dict[str, Any]) -> None: ...
+    constraint_values: Array
+    def __init__(self, x0: Array, settings: dict[str, Any]) -> None: ...
 
 class Stencil:
-    def __init__(self, objective: Objective) -> None: ...
+    def __init__(self, objective: Objective, domain: Domain) -> None: ...
 
 class Estimator: ...
 
@@ -86,8 +115,8 @@ class Gateway(Oracle):
         objective: Objective,
         differences: Estimator | None,
         best: Incumbent,
-        bounds: Any,
-        nonlinear: Any,
+        domain: Domain,
+        constraints: ConstraintStack | None,
     ) -> None: ...
 
 class Diagnosis:
@@ -106,9 +135,10 @@ class Driver:
         new_method: Callable[[], Method],
         maxiter: int,
         observer: Callable[[Driver, int], bool] | None,
+        earlier: Driver | None = None,
     ) -> None: ...
     @property
-    def x(self) -> NDArray[np.float64]: ...
+    def x(self) -> Array: ...
     @property
     def f(self) -> float: ...
     def run(self, feasible_start: bool) -> None: ...

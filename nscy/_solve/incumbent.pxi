@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs
 
-from nscy._linalg.kernels cimport copy, norm
+from nscy._linalg.kernels cimport absolute_dot, copy, dot, norm
 
 cnp.import_array()
 
@@ -12,6 +12,7 @@ cnp.import_array()
 # room for a start at 0 in units of 1e30.
 cdef double FARTHEST = 1e50
 cdef double DEEPEST = 1e100
+cdef double ROW_ROUNDING = 256 * DBL_EPSILON  # of a row's terms: what the rounding of x explains
 
 
 cdef object _unknown(cnp.npy_intp count):
@@ -76,15 +77,13 @@ cdef class Incumbent:
         return 0
 
     cdef double _row_violation(self, const double* x) noexcept nogil:
-        cdef double worst = 0, value, size, term
-        cdef Py_ssize_t i, j
+        cdef double worst = 0, value
+        cdef const double* row
+        cdef Py_ssize_t j
         for j in range(self._row_count):
-            value = size = 0
-            for i in range(self.n):
-                term = self._matrix[j * self.n + i] * x[i]
-                value += term
-                size += fabs(term)
+            row = self._matrix + j * self.n
+            value = dot(self.n, row, x)
             value = max(self._row_lower[j] - value, value - self._row_upper[j])
-            if value > 256 * DBL_EPSILON * size:  # more than the rounding of x explains
-                worst = max(worst, value)
+            if value > worst and value > ROW_ROUNDING * absolute_dot(self.n, row, x):
+                worst = value
         return worst if worst > self._tolerance else 0

@@ -18,4 +18,4 @@ cpdef enum StepKind:
     SERIOUS  # the iterate moved
     NULL_STEP  # only the model changed
     CHECK  # a test of apparent convergence
-    RECOVERY  # a restart or a step of the safety net
+    RECOVERY  # a restart, or a step of a sweep

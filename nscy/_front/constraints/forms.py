@@ -53,6 +53,11 @@ def constraint_list(constraints: Any) -> list[Any]:
     return list(constraints)
 
 
+def count_rows(given: list[Any]) -> int:
+    """Of the linear constraints."""
+    return sum(c.A.shape[0] for c in given if kind_of(c) == LINEAR)
+
+
 def kind_of(constraint: Any) -> str:
     return LINEAR if isinstance(constraint, LinearConstraint) else NONLINEAR
 
@@ -125,11 +130,17 @@ def _stacked(ranges: list[Box]) -> Box:
 
 def _rows(constraint: LinearConstraint, index: int, n: int) -> tuple[Vector, Box]:
     what = f"constraint {index}"
-    matrix = np.atleast_2d(real_array(constraint.A, f"the matrix of {what}")).astype(float)
+    matrix = np.atleast_2d(real_array(constraint.A, f"the matrix of {what}")).astype(
+        float, copy=False
+    )
     if matrix.ndim != 2 or matrix.shape[1] != n:
         raise ValueError(f"the matrix of {what} has shape {matrix.shape}, but x0 has {n} entries")
     if not np.isfinite(matrix).all():
         raise ValueError(f"the matrix of {what} must be finite")
+    if np.isnan(constraint.lb).any() or np.isnan(constraint.ub).any():
+        raise ValueError(
+            f"{what}: a limit is NaN or None; write -np.inf or np.inf for an open side"
+        )
     return matrix, parse_range(constraint.lb, constraint.ub, len(matrix), what)
 
 
@@ -169,6 +180,9 @@ def _function(
             f"the jac of {what} must be callable, 'auto', '2-point', '3-point' or 'cs'. For a "
             "constant Jacobian A, write `lambda x: A`, or use a LinearConstraint."
         )
+    if hasattr(fun, "_as_constraint"):  # from from_torch or from_jax
+        fun, own_jac = fun._as_constraint()
+        jac = jac if callable(jac) else own_jac
     if jac is None or jac == "2-point":  # the default of a NonlinearConstraint
         jac = "auto" if trace else "2-point"
     fun, jac, args = derivatives.choose(what, fun, jac, args, domain)

@@ -15,11 +15,17 @@ cdef double CHEAP = 2e5, AFFORDABLE = 2e6, BEARABLE = 2e7
 cdef double FACE_PASSES = 10  # over the active bounds and rows, in a dense step
 cdef double LEAST_WINDOW = 100  # steps over which progress is measured
 cdef double SLOW_WINDOW = 0.1  # one that gains this share of the last one's gain is not converging
-cdef double TRIAL_GAIN = 1  # of the dense form's last window, that the limited one must gain
+cdef double TRIAL_GAIN = 0.1  # of the dense form's last window, that the limited one must gain
 cdef double TRIAL_WINDOWS = 2
-cdef double TRIAL_SPACING = 4  # times the steps so far, until the next trial after a lost one
-cdef double LONG_RUN = 20  # gradients for each variable
-cdef double FAR_OFF = 3e-5  # of the scale of f: a window's gain that a long run should be past
+# A trial is for a solve that has made most of its fall in far fewer than n steps, as on a sum of
+# many kinks. On a maximum each step lowers one piece, and only the dense metric remembers them.
+cdef double EARLY = 0.5  # steps for each variable, or three windows
+cdef double TAIL = 0.01  # of the fall: the most that the last window gained
+cdef double LONG_RUN = 2  # gradients for each variable
+cdef double VERY_LONG = 10  # long runs
+# Of the scale of f: gains that a limited run should be past once it is long, if it has won a trial,
+# and in the end.
+cdef double FAR_OFF = 1e-3, NEAR = 3e-5
 cdef double CRAWL = 30  # times the patience: gradients that no small problem should need
 FEW_ROWS = 64  # linear ones, up to which a limited step is worth its O(rows^2 n)
 
@@ -40,7 +46,7 @@ cdef class Choice:
     cdef bint starts_limited
     cdef bint _is_free, _dense_fits, _limited_fits, _on_trial
     cdef Gateway _gateway
-    cdef double _steps, _window_start, _window_value, _window_gain, _next_trial
+    cdef double _steps, _window_start, _window_value, _window_gain
 
     def __init__(self, str name, Gateway gateway, dict settings):
         cdef Py_ssize_t n = gateway.n
@@ -54,11 +60,6 @@ cdef class Choice:
             return
         rows = 0 if constraints is None else len(constraints.row_lower)
         able = not gateway.constraint_count and rows <= FEW_ROWS
-        if not (able or self._dense_fits):
-            raise MemoryError(
-                f"nonlinear constraints, or more than {FEW_ROWS} linear ones, need qn-bundle, "
-                f"whose dense matrices take {dense_bytes(n) / 1e9:.3g} GB at {n} variables, more "
-                "than memory_limit. Raise that option.")
         # Until a run has shown otherwise, every bound may become active.
         cost = dense_cost(n, n) / (2 * CHEAP) if gateway.lower else dense_cost(n, 0) / AFFORDABLE
         self.starts_limited = able and (not self._dense_fits or cost > 1 and (
@@ -90,21 +91,28 @@ cdef class Choice:
         self._window_start, self._window_value = self._steps, self._gateway.best.f
         self._window_gain = gain
         if self._on_trial:
-            self._on_trial, self._next_trial = False, TRIAL_SPACING * self._steps
+            self._on_trial = self._limited_fits = False
             return gain < TRIAL_GAIN * last
         if not (INFINITY > gain >= SLOW_WINDOW * last and gain > 0):
             return False
         if not stage.limited:
-            self._on_trial = self._steps >= self._next_trial and self._dense_cost() > CHEAP and (
-                stage.lens.edge is None and gain > LIMITED_ACCURACY * stage.accuracy.scale)
+            self._on_trial = (
+                self._steps <= max(EARLY * stage.form.n, 3 * LEAST_WINDOW)
+                and self._dense_cost() > CHEAP and stage.lens.edge is None
+                and LIMITED_ACCURACY * stage.accuracy.scale < gain
+                and gain < TAIL * (stage.accuracy.first_value - self._window_value))
             return self._on_trial
-        if self._dense_cost() <= CHEAP:
-            return True
-        if self._gateway.njev > LONG_RUN * stage.form.n and self._dense_cost() <= BEARABLE and (
-                gain > FAR_OFF * stage.accuracy.scale):
-            self._limited_fits = False
-            return True
-        return False
+        self._limited_fits = False
+        return self._has_crawled(gain / stage.accuracy.scale)
+
+    cdef bint _has_crawled(self, double gain) noexcept nogil:
+        """Whether a limited form that is slow should give way. `gain` is relative."""
+        cdef double cost = self._dense_cost(), length = self._gateway.njev / (LONG_RUN * self._gateway.n)
+        if cost <= CHEAP or length < 1:
+            return cost <= CHEAP
+        if cost <= AFFORDABLE:
+            return gain > (NEAR if self.starts_limited else max(FAR_OFF / length, NEAR))
+        return cost <= BEARABLE and length > VERY_LONG and gain > NEAR
 
     cdef void settle(self, bint limited) noexcept nogil:
         """A proposal led to this form, or it could not be left. It is to end the solve."""

@@ -9,8 +9,8 @@ from nscy._linalg.kernels cimport absolute_dot, copy, dot, norm, rows_dot, zero
 
 cdef enum:
     ABSENT = -1
-    PATIENCE = 3  # solves that a face may sit idle
 
+cdef Py_ssize_t PATIENCE = 3  # solves that a face may sit idle, and one more for each ten in use
 cdef double WORTH_ADDING = 0.01  # of the deepest crossing
 
 
@@ -56,7 +56,7 @@ cdef class Faces:
         cdef Py_ssize_t j
         for j in range(self.count):
             self._idle[j] = 0 if self.weight(self.sides[j]) > 0 else self._idle[j] + 1
-        self._drop_idle(PATIENCE)
+        self._drop_idle(PATIENCE + self.count // 10)
         self.set_costs()
 
     cdef void set_costs(self) noexcept nogil:

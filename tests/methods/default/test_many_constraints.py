@@ -1,0 +1,165 @@
+"""Linear rows in the limited form, large active sets in the dense one, and the choice of form."""
+
+import _thread
+import threading
+import tracemalloc
+
+import daqp
+import numpy as np
+import pytest
+from cases import Recorder
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, linprog
+
+from nscy import minimize
+
+
+def least_distance(target, box, rows, weights=1):
+    """Of weights . |x - target|, by a linear programme."""
+    n, eye = len(target), sparse.eye_array(len(target))
+    closed = np.isfinite(np.r_[rows.ub, rows.lb])
+    sides = sparse.csr_array(np.vstack([rows.A, -rows.A])[closed])
+    matrix = sparse.block_array([[eye, -eye], [-eye, -eye], [sides, None]])
+    limits = np.r_[target, -target, np.r_[rows.ub, -rows.lb][closed]]
+    return linprog(
+        np.r_[np.zeros(n), np.ones(n) * weights], matrix, limits, bounds=[box] * n + [(0, None)] * n
+    ).fun
+
+
+def taxicab(target, weights=1):
+    return lambda x: ((weights * np.abs(x - target)).sum(), weights * np.sign(x - target))
+
+
+def sectors(rng, n, count):
+    """A budget, limits on some sectors, and one row twice."""
+    rows = np.vstack([np.ones(n), rng.random((count, n)) < 0.3, np.ones(n)])
+    shares = rows.mean(axis=1)
+    lower = np.where(rng.random(count + 2) < 0.5, shares - 0.02, -np.inf)
+    lower[0] = 1
+    return LinearConstraint(rows, lower, np.r_[1, shares[1:] + 0.02])
+
+
+@pytest.mark.parametrize("box", [(0, 0.1), (-np.inf, np.inf)])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_limited_form_meets_its_rows_at_every_step_and_matches_the_lp(seed, box):
+    rng, n = np.random.default_rng(seed), 400 if seed % 2 else 60
+    rows, target, steps = sectors(rng, n, 4 * seed), rng.normal(0, 3 / n, n), []
+    result = minimize(
+        taxicab(target),
+        rng.normal(0, 1 / n, n),
+        jac=True,
+        method="lm-bundle",
+        bounds=Bounds(*box),
+        constraints=rows,
+        callback=steps.append,
+    )
+    least = least_distance(target, box, rows)
+    assert result.success and result.fun == pytest.approx(least, rel=3e-6)
+    assert min(np.min(rows.residual(x)) for x in steps) >= -1e-9
+    proof = result.certificate
+    assert least >= result.fun - proof.error - 10 * proof.norm - 1e-12
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_the_limited_form_has_the_multipliers_of_a_quadratic_programme(seed):
+    rng, n = np.random.default_rng(seed), 40
+    rows, target = rng.normal(size=(5, n)), 3 * rng.normal(size=n)
+    upper, lower = np.r_[np.ones(n), 0, 1, 1, 1, 1], np.r_[-np.ones(n), 0, -1, -1, -1e30, -1e30]
+    x, _, _, info = daqp.solve(np.eye(n), -target, rows, upper, lower, np.zeros(n + 5, np.int32))
+    result = minimize(
+        lambda x: ((x - target) @ (x - target) / 2, x - target),
+        np.zeros(n),
+        jac=True,
+        method="lm-bundle",
+        bounds=Bounds(-1, 1),
+        constraints=LinearConstraint(rows, lower[n:], upper[n:]),
+        tol=1e-10,
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, x, atol=1e-4)
+    np.testing.assert_allclose(
+        np.r_[result.bound_multipliers, result.multipliers], -info["lam"], atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_kept_factor_gives_the_answer_of_the_lp(seed):
+    rng, n = np.random.default_rng(seed), 110
+    rows, target = LinearConstraint(np.tri(n), -1, 1), 3 * rng.normal(size=n)
+    weights = rng.uniform(1, 2, n)
+    result = minimize(
+        taxicab(target, weights), np.zeros(n), jac=True, bounds=Bounds(-1, 1), constraints=rows
+    )
+    active = np.count_nonzero(np.r_[result.multipliers, result.bound_multipliers])
+    assert result.success and active > 64
+    assert result.fun == pytest.approx(least_distance(target, (-1, 1), rows, weights), rel=1e-7)
+
+
+def test_a_budget_over_many_variables_takes_little_memory_from_any_start():
+    n = 20_000
+    target = np.random.default_rng(0).normal(0, 1 / n, n)
+    budget = LinearConstraint(sparse.csr_array(np.ones((1, n))), 1, 1)
+    tracemalloc.start()
+    try:
+        result = minimize(
+            taxicab(target), 9 * target, jac=True, bounds=Bounds(0, 1), constraints=budget
+        )
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert result.success and result.method == "lm-bundle" and peak < 100 * 8 * n
+    assert result.fun == pytest.approx(1 - target.sum(), rel=1e-6)
+
+
+def test_rows_that_cannot_fit_are_refused_before_they_are_made_dense():
+    fun, rows = (
+        Recorder(taxicab(0)),
+        LinearConstraint(sparse.eye_array(1500, 20_000, format="csr"), 0, 2),
+    )
+    tracemalloc.start()
+    try:
+        with pytest.raises(MemoryError, match="memory_limit"):
+            minimize(fun, np.ones(20_000), jac=True, constraints=rows)
+        assert tracemalloc.get_traced_memory()[1] < 1e6 and not fun.points
+    finally:
+        tracemalloc.stop()
+
+
+def test_an_interrupt_is_raised_from_within_a_subproblem():
+    """The first step makes some 1,900 bounds active, one at a time."""
+    n = 2000
+    costs, timer = np.random.default_rng(0).random(n), threading.Timer(0.02, _thread.interrupt_main)
+
+    def fun(x):
+        assert timer.ident is None, "the subproblem was solved to its end"
+        timer.start()
+        return costs @ x, costs
+
+    limits = {"bounds": Bounds(0, 1), "constraints": LinearConstraint(np.ones(n), 1, 1)}
+    with pytest.raises(KeyboardInterrupt):
+        minimize(
+            fun, np.full(n, 1 / n), jac=True, method="qn-bundle", options={"hess_inv0": 1}, **limits
+        )
+
+
+def test_auto_leaves_the_dense_form_on_a_sum_of_kinks_but_not_on_a_maximum():
+    rng, n = np.random.default_rng(0), 600
+    a, y = rng.normal(size=(100, n)), 9 * rng.normal(size=100)
+
+    def lasso(x):
+        r = a @ x - y
+        return r @ r / 2 + 40 * np.abs(x).sum(), r @ a + 40 * np.sign(x)
+
+    def largest(x):
+        i = np.abs(x).argmax()
+        return abs(x[i]), np.sign(x) * (np.arange(n) == i)
+
+    result = minimize(lasso, np.zeros(n), jac=True)
+    assert result.success and result.method == "lm-bundle"
+    residual = y - a @ result.x
+    dual = residual * min(1, 40 / np.abs(residual @ a).max())
+    assert result.fun == pytest.approx(dual @ (y - dual / 2), rel=1e-3)
+    start = rng.normal(size=n)
+    assert minimize(largest, start, jac=True, options={"maxiter": 450}).method == "qn-bundle"

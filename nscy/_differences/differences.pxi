@@ -124,7 +124,8 @@ cdef class Differences(Estimator):
         for i in range(n):
             size = self.stencil.draw()
             self._steps[i] = copysign(self._steps[i], size)
-            base[i] = self.stencil.domain.moved(i, x[i], shifted * shift * self._steps[i] * fabs(size))
+            base[i] = self.stencil.domain.moved(
+                i, x[i], shifted * shift * self._steps[i] * fabs(size))
         self.stencil.domain.make_room(base, self._steps)
         value[0] = f
         if shifted or self.stencil.domain.fenced:

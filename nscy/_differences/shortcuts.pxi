@@ -269,8 +269,8 @@ cdef class Shortcuts:
             for k in range(m):
                 at = old * m + k
                 change = fabs(jacobian[k * n + i] - self._rows[at * n + i])
-                if change > AGREEMENT * (
-                        site.noise[k] / step + self._noise[at] * fabs(self._sharpness[old * n + i])):
+                if change > AGREEMENT * (site.noise[k] / step
+                                         + self._noise[at] * fabs(self._sharpness[old * n + i])):
                     changed += 1
                     slight |= change < SLIGHT * fabs(jacobian[k * n + i])
                     break

@@ -105,7 +105,8 @@ cdef class StepRule:
                 return True
             largest_change = max(largest_change, fabs(g[i] * self.steps[i]))
             steepest = max(steepest, fabs(g[i]) * self._scales[i])
-        if fabs(flaw) > max(BENT * CALM_SHIFT * largest_change, 10 * SHIFT * sqrt(self._n) * self.noise):
+        if fabs(flaw) > max(BENT * CALM_SHIFT * largest_change,
+                            10 * SHIFT * sqrt(self._n) * self.noise):
             self._kinked = KINK_MEMORY
             if self._lengthened:
                 return False

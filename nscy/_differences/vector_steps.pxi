@@ -59,8 +59,9 @@ cdef class VectorSteps:
             move = 0
             for i in range(n):
                 size = max(fabs(self._start[i]), fabs(x[i]))
-                self.reach[i] = max(size, min(WEAK / max(self._slopes[i], TINY),
-                                              self._known_sizes[i] if self._known_sizes else typical))
+                self.reach[i] = max(size, min(
+                    WEAK / max(self._slopes[i], TINY),
+                    self._known_sizes[i] if self._known_sizes else typical))
                 move = max(move, fabs(x[i] - self._previous[i]) / self.reach[i])
             self._move = min(move, 1)
             self._widest = max(self._widest, self._move)

@@ -11,9 +11,9 @@ from nscy._front.constraints.bounds import Box, Vector
 from nscy._front.constraints.forms import ConstraintSet
 from nscy._front.derivatives import OBJECTIVE, Derivatives
 from nscy._front.goal import Goal
+from nscy._front.progress.watch import Watcher
 from nscy._front.result import build_result
 from nscy._front.settings import settings_for
-from nscy._front.watch import Watcher
 from nscy._front.workers import Workers
 from nscy._methods.spec import MethodSpec
 from nscy._solve.compiled import Budget, Domain, Driver, Gateway, Halt, Incumbent, Status
@@ -59,9 +59,8 @@ class Run:
             best, domain, self.budget, self._workers, self._derivatives, settings
         )
         settings["dear_gradients"] = bool(self._derivatives.traced)
-        gateway = Gateway(
-            objective, differences, best, domain, constraints and constraints.functions
-        )
+        functions = constraints.functions if constraints else None
+        gateway = Gateway(objective, differences, best, domain, functions)
         self._driver = Driver(
             gateway,
             lambda: spec.solver(gateway, settings),

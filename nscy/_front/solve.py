@@ -9,9 +9,9 @@ from scipy.optimize import OptimizeResult
 from nscy._front.constraints.bounds import Vector, parse_bounds
 from nscy._front.constraints.forms import constraint_list, count_rows, kind_of
 from nscy._front.goal import Goal
+from nscy._front.progress.watch import Watcher
 from nscy._front.run import Run
 from nscy._front.settings import settings_for
-from nscy._front.watch import Watcher
 from nscy._methods.catalog import CATALOG
 from nscy._methods.default.compiled import FEW_ROWS, dense_bytes
 from nscy._methods.spec import BOUNDS, LINEAR, MethodSpec
@@ -90,9 +90,12 @@ def _check_memory(spec: MethodSpec, given: list[Any], n: int, limit: float) -> N
     only_few_rows = {*map(kind_of, given)} == {LINEAR} and rows <= FEW_ROWS
     if spec.name != "lm-bundle" and not (spec.name == "auto" and only_few_rows):
         needed += dense_bytes(n)
-        what = f"nonlinear constraints, or more than {FEW_ROWS} linear ones, need qn-bundle. Its matrices take"
+        what = (
+            f"nonlinear constraints, or more than {FEW_ROWS} linear ones, need a dense method such "
+            "as qn-bundle, whose matrices take"
+        )
     if needed > limit:
         raise MemoryError(
             f"{what} {needed / 1e9:.3g} GB at {n} variables, more than memory_limit "
-            f"({limit / 1e9:.3g} GB). Raise that option, or state limits on single variables as bounds."
+            f"({limit / 1e9:.3g} GB). Raise that option, or keep to bounds and fewer rows."
         )

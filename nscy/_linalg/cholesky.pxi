@@ -24,7 +24,8 @@ cdef bint change_factor(Py_ssize_t size, double* factor, Py_ssize_t stride, doub
             if j >= first:
                 pivot = factor[j * stride + j]
                 raised = sqrt(pivot * pivot + up[j] * up[j])
-                rotation[0], rotation[1], rotation[3] = pivot / raised, up[j] / raised, down[j] / raised
+                rotation[0], rotation[1] = pivot / raised, up[j] / raised
+                rotation[3] = down[j] / raised
                 if not 1 - rotation[3] * rotation[3] > LEAST_KEPT:
                     return False
                 rotation[2] = sqrt(1 - rotation[3] * rotation[3])

@@ -136,7 +136,7 @@ cdef class SimplexQP:
             anchor = self._anchor_of(j)
             up[i] = a[j] - (0 if anchor == NONE else a[anchor])
             down[i] = b[j] - (0 if anchor == NONE else b[anchor])
-        # a b' + b a' is a difference of two squares, which are least when a and b are alike in size.
+        # a b' + b a' is a difference of two squares, which are least for a and b of one size.
         balance = sqrt(absolute_dot(size, down, self._inverse_pivots)
                        / absolute_dot(size, up, self._inverse_pivots))
         if 0 < balance < INFINITY:

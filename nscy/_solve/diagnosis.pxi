@@ -111,7 +111,8 @@ cdef class Diagnosis:
                     continue
                 least = 1e-3 * absolute_dot(n, jacobian + k * n, ray) + 100 * function.precision * (
                     fabs(values[k]) + absolute_dot(n, jacobian + k * n, point))
-                rate, turn = (values[m + k] - values[k]) / SEGMENTS[i - 1], slopes[m + k] - slopes[k]
+                rate = (values[m + k] - values[k]) / SEGMENTS[i - 1]
+                turn = slopes[m + k] - slopes[k]
                 miss = _outside(rate, slopes[k], slopes[m + k])
                 first_misses[k] = first_misses[k] or miss
                 if rate == 0 or fabs(miss) <= least or (

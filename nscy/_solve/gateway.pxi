@@ -30,7 +30,8 @@ cdef class Gateway(Oracle):
         self.constraints = constraints
         self.estimated = objective.estimated or self.differenced and not differences.exact
         if constraints is not None:
-            self.estimated |= any([(<VectorFunction>one).estimated for one in constraints.functions])
+            for function in constraints.functions:
+                self.estimated |= (<VectorFunction>function).estimated
             self.constraint_count, self.constraint_values = constraints.count, constraints.values
             self.constraint_jacobian = constraints.jacobian
             self.constraint_allowances = constraints.allowances

@@ -18,14 +18,14 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::scipy.optimize.OptimizeWarning")
-@pytest.mark.parametrize("page", ["scipy.md", "reference.md"])
+@pytest.mark.parametrize("page", ["scipy.md", "reference.md", "gradients.md", "residuals.md"])
 def test_the_code_on_the_page_runs(page):
     """Its own assertions are the check."""
     blocks = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
     assert blocks and all("assert " in block for block in blocks)
     names = {}
     for block in blocks:
-        if "import numba" not in block or find_spec("numba"):
+        if all(map(find_spec, re.findall(r"import (numba|torch|jax)", block))):
             exec(block, names)
 
 

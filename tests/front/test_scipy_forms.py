@@ -54,7 +54,7 @@ def test_hess_inv_with_bounds_is_an_array_and_answers_to_scipys_operator():
 def test_messages_point_the_right_way():
     with pytest.raises(ValueError, match=r"write -np\.inf or np\.inf"):
         minimize(cone, START, constraints=LinearConstraint(np.ones(3), None, 3))
-    with pytest.raises(ValueError, match="jac of constraint 0.*lambda x: A"):
+    with pytest.raises(ValueError, match=r"jac of constraint 0.*lambda x: A"):
         minimize(cone, START, constraints={"type": "eq", "fun": np.sum, "jac": np.ones(3)})
     with pytest.warns(OptimizeWarning, match="did you mean feasibility_tolerance"):
         minimize(cone, START, options={"catol": 1e-3})

@@ -179,7 +179,5 @@ if __name__ == "__main__":
             total[found] += 1
             calls.append(result.nfev)
             if found != "right":
-                print(
-                    f"{name} {seed}: {found}, gap {gap:.0e}, {result.nfev} calls, {result.message[:70]}"
-                )
+                print(f"{name} {seed}: {found}, gap {gap:.0e}, {result.message[:70]}")
         print(name, dict(total), "calls", np.percentile(calls, [50, 90, 100]), flush=True)

@@ -1,7 +1,5 @@
 """Moving a start inside the bounds and the linear constraints."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog, nnls
@@ -44,23 +42,22 @@ def _nearest(x0: Vector, box: Box, matrix: Vector, rows: Box) -> tuple[Vector, b
     if _meets(clipped, normals, levels, 8 * _EPSILON):
         return clipped, True
 
-    polished = _polished
-    if len(x0) > _MANY_VARIABLES and len(matrix) <= FEW_ROWS:
+    def polished(x: Vector) -> Vector:
+        if len(x) <= _MANY_VARIABLES or len(matrix) > FEW_ROWS:
+            return _polished(x, box, normals, levels)
+        for _ in range(2):  # the second pass takes out the rounding of the first
+            found = nearest_point(x, *box, matrix, *rows)
+            x = np.clip(x, *box) if found is None else found
+        return x
 
-        def polished(x: Vector, *_: Any) -> Vector:  # type: ignore[misc]
-            for _ in range(2):  # the second pass takes out the rounding of the first
-                found = nearest_point(x, *box, matrix, *rows)
-                x = np.clip(x, *box) if found is None else found
-            return x
-
-    x = polished(x0, box, normals, levels)
+    x = polished(x0)
     # Where the answer has zeros, the rounding that is left is that of the way there.
     if _meets(x, normals, levels, 256 * _EPSILON, np.abs(x - x0).max() / 16):
         return x, True
     vertex = _nearest_by_linear_program(clipped, box, normals, levels)
     if vertex is None:
         return clipped, False
-    x = polished(vertex, box, normals, levels)
+    x = polished(vertex)
     return x, _meets(x, normals, levels, 1e-9, 1e-4 * np.abs(x - clipped).max())
 
 

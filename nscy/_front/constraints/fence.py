@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import orth
 from scipy.optimize import linprog
@@ -62,7 +63,7 @@ def fence_around(start: Vector, box: Box | None, matrix: Vector, rows: Box) -> F
     )
 
 
-def _never_leaves(normals: Vector, touched: Vector) -> Vector:
+def _never_leaves(normals: Vector, touched: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The walls that every feasible point lies on, stated as equalities or not."""
     count, n = np.count_nonzero(touched), normals.shape[1]
     pinned = np.zeros(len(normals), bool)

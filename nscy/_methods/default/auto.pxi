@@ -86,7 +86,7 @@ cdef class DefaultMethod(Method):
         return 0
 
     cdef int _switch(self, int proposal) except -1 with gil:
-        """A new metric is as wide as the decrease so far, so that it cannot pass for a converged one."""
+        """A new metric is as wide as the decrease so far, or it could pass for converged."""
         cdef Stage stage = self._stage
         cdef bint switched
         self._show_best()

@@ -107,7 +107,8 @@ cdef class Choice:
 
     cdef bint _has_crawled(self, double gain) noexcept nogil:
         """Whether a limited form that is slow should give way. `gain` is relative."""
-        cdef double cost = self._dense_cost(), length = self._gateway.njev / (LONG_RUN * self._gateway.n)
+        cdef double cost = self._dense_cost()
+        cdef double length = self._gateway.njev / (LONG_RUN * self._gateway.n)
         if cost <= CHEAP or length < 1:
             return cost <= CHEAP
         if cost <= AFFORDABLE:

@@ -23,11 +23,10 @@ METHODS = (
         solver=partial(DefaultMethod, "auto"),
         summary="The default: qn-bundle, lm-bundle, or one after the other.",
         notes=(
-            "It runs qn-bundle up to about 1,400 variables, and with linear or nonlinear "
-            "constraints. Otherwise it runs lm-bundle, and turns to qn-bundle after a stall or a "
-            "long crawl if `memory_limit` allows. With bounds and over 200 variables it starts "
-            "with lm-bundle, and turns to qn-bundle if few become active. ``result.method`` names "
-            "the one that finished. "
+            "It begins with qn-bundle up to about 1,400 variables (190 with bounds), and with "
+            "nonlinear constraints or more than 64 linear ones. Otherwise it begins with "
+            "lm-bundle. It changes to the other where the run shows that to pay and "
+            "`memory_limit` allows, and ``result.method`` names the one that finished. "
             f"{_TOLERANCE} The default of lm-bundle is 1e-6."
         ),
         options=(
@@ -46,7 +45,8 @@ METHODS = (
         summary="A bundle method whose every call also updates a dense quasi-Newton metric.",
         notes=(
             "Each call of `fun` costs O(n^2) time. It succeeds when the decrease that its model "
-            "predicts is negligible, and stays so under a much wider metric. " + _TOLERANCE
+            "predicts is negligible, stays so under a much wider metric, and passes an audit. "
+            + _TOLERANCE
         ),
         options=(
             _GTOL,
@@ -54,8 +54,9 @@ METHODS = (
                 "bundle_size",
                 None,
                 "[4, inf)",
-                "Most cuts kept, by default ``max(20, 1000 // n)``; never more than ``n + 3``, "
-                "which is the best choice if `fun` is expensive.",
+                "Most cuts kept, by default ``max(20, 1000 // n)``, or 150 if gradients are "
+                "differenced or traced; never more than ``n + 3``, which is the best choice if "
+                "`fun` is expensive.",
             ),
         ),
         constraints=(BOUNDS, LINEAR, NONLINEAR),

@@ -9,7 +9,7 @@ cdef double DESCENT = 1e-4  # share of the predicted decrease that makes a step 
 # decreases, unless f is quadratic on the way, to within the misfit below.
 cdef double WILD = 30
 cdef double QUADRATIC = 0.1
-cdef double HOPELESS = 300  # predicted decreases: such a rise is not worth a gradient by differences
+cdef double HOPELESS = 300  # predicted decreases: such a rise is not worth differences
 cdef double LEAST_CUT = 0.05, MOST_CUT = 0.5  # of t, where a parabola says how far to go back
 cdef double BLIND_CUT = 0.1  # where there is no value to go by
 cdef double PLATEAU_CUT = 0.3

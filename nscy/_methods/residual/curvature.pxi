@@ -21,7 +21,7 @@ cdef class Curvature:
         """`turn` is the change in the Lagrangian's gradient, and `sizes` are the variables'."""
         image = self.matrix @ step
         bend, foreseen = step @ turn, step @ image
-        if abs(bend) < abs(foreseen) / 2:  # the multipliers have shrunk, and all curvature with them
+        if abs(bend) < abs(foreseen) / 2:  # all curvature shrinks with the multipliers
             share = max(2 * abs(bend / foreseen), 0.1)
             self.matrix, image = share * self.matrix, share * image
         miss = turn - image

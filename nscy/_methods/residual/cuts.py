@@ -36,8 +36,8 @@ def explore(
         change = jacobian @ (radii * u)
         value, slopes = loss(residuals + change)
         if np.isfinite(value):
-            cuts.append((slopes, value - slopes @ change))
-        return value + u @ hessian @ u / 2, slopes @ jacobian * radii + hessian @ u
+            cuts.append((slopes, value - float(slopes @ change)))
+        return value + float(u @ hessian @ u) / 2, slopes @ jacobian * radii + hessian @ u
 
     result = minimize(
         model,

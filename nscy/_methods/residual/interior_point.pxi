@@ -17,6 +17,7 @@ from nscy._solve.compiled cimport Budget
 cdef double TO_BOUNDARY = 0.995  # share of the longest step that keeps every factor positive
 cdef double LOST_PIVOT = 4 * DBL_EPSILON  # of its diagonal entry; that direction is left alone
 cdef double LEAST_GAP = 1e-17  # of the model's variation, which is 1
+cdef double LEAST_RESIDUAL = 2e-12  # of the dual equations, as a share of the first
 cdef Py_ssize_t MOST_ITERATIONS = 100
 cdef Py_ssize_t ROW_BLOCK = 128  # rows that are weighted at a time, in cache
 
@@ -62,7 +63,8 @@ cdef class InteriorPoint:
     def __init__(self, Budget budget, tall, scales, rows, hessian, costs, Py_ssize_t capacity):
         cdef Workspace memory = Workspace()
         cdef Py_ssize_t n = len(scales), total = len(tall) + len(rows) + n
-        self._budget, self._memory, self._arrays = budget, memory, (tall, scales, rows, hessian, costs)
+        self._budget, self._memory = budget, memory
+        self._arrays = tall, scales, rows, hessian, costs
         self._n = self._size = n
         self._tall_count, self._row_count = len(tall), len(rows)
         self._tall, self._scales, self._rows = data(tall), data(scales), data(rows)
@@ -80,7 +82,8 @@ cdef class InteriorPoint:
         cdef double width = high - low, z = fabs(offset) * width / (2 * product)
         cdef double less = width / (1 + z + hypot(1, z))
         term.row, term.sign, term.capped = row, sign, capped
-        term.over_low, term.under_high = (width - less, less) if offset > 0 else (less, width - less)
+        term.over_low = width - less if offset > 0 else less
+        term.under_high = less if offset > 0 else width - less
         term.y = high - less if offset > 0 else low + less
         term.above, term.below = product / term.under_high, product / term.over_low
         self._count += 1
@@ -94,7 +97,7 @@ cdef class InteriorPoint:
         for _ in range(MOST_ITERATIONS):
             self._budget.check_clock()
             now = self._products_after(0)
-            if not (now > LEAST_GAP * left and (now > max(gap, LEAST_GAP) or left > DBL_EPSILON ** 0.75)):
+            if not now > LEAST_GAP * left or now <= max(gap, LEAST_GAP) and left <= LEAST_RESIDUAL:
                 break
             self._factor()
             self._aim(0, 0)
@@ -221,7 +224,8 @@ cdef class InteriorPoint:
         axpy(n, 1, self._costs, move)
         self._add_rows(self._sums, move)
         for i in range(self._size):
-            move[i] = (-move[i] - dot(i, self._system + i * stride, move)) / self._system[i * stride + i]
+            move[i] = -move[i] - dot(i, self._system + i * stride, move)
+            move[i] /= self._system[i * stride + i]
         for i in range(self._size - 1, -1, -1):
             move[i] /= self._system[i * stride + i]
             axpy(i, -move[i], self._system + i * stride, move)

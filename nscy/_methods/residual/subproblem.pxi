@@ -76,7 +76,8 @@ cdef class Subproblem:
                 len(tall) * (1 + (kind == LARGEST_SIZE)) + 2 * (len(rows) + n))
             self._add_loss(solver, kind, offsets / unit)
             self._add_limits(solver, len(tall), row_lower, row_upper, steep)
-            self._add_limits(solver, len(tall) + len(rows), lower, upper, 10 * steep * (1 + len(rows)))
+            self._add_limits(solver, len(tall) + len(rows), lower, upper,
+                             10 * steep * (1 + len(rows)))
             if not self._run(solver, self.accuracy / unit):
                 return False
             u = to_array(n, solver.u)

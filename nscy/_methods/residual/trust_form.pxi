@@ -59,7 +59,8 @@ cdef class TrustForm(Form):
         Form.__init__(self, lens, settings, accuracy)
         n, constraints = self.n, settings["constraints"]
         self._lens, self._objective, self._constraints = lens, lens.gateway.objective, constraints
-        self._subproblem = Subproblem(self._objective.loss, lens.gateway.budget, settings["minimize"])
+        self._subproblem = Subproblem(
+            self._objective.loss, lens.gateway.budget, settings["minimize"])
         self._curvature, self.is_unit_free = Curvature(n), True
         self.scratch, self.trial.point.g = self.memory.doubles(n), self.memory.doubles(n)
         self._lower, self._upper = np.full(n, -np.inf), np.full(n, np.inf)
@@ -159,12 +160,19 @@ cdef class TrustForm(Form):
         if self._predicted < self._least_predicted / 10:
             self._least_predicted, self._idle_steps = self._predicted, 0
         self._idle_steps += 1
-        if not self._predicted > (self.accuracy.rounding if self.is_feasible() else 0) or (
-                self._failures >= (MOST_FAILURES if self._predicted > tolerance or not self.is_feasible() else LAST_FAILURES) or self._idle_steps > WINDOW + 2 * self.n):
+        if self._is_spent():
             return self._propose(CONVERGED if fabs(self._predicted) <= tolerance and (
                 self.gap() <= PLAUSIBLE * self.accuracy.yardstick()) else STALLED)
         self._try_step()
         return RUNNING
+
+    cdef bint _is_spent(self) except -1:
+        if self._failures >= MOST_FAILURES or self._idle_steps > WINDOW + 2 * self.n:
+            return True
+        if not self.is_feasible():
+            return not self._predicted > 0
+        return not self._predicted > self.accuracy.rounding or (
+            self._failures >= LAST_FAILURES and self._predicted <= self.accuracy.tolerance)
 
     cdef bint _plan(self) except -1:
         """Solve the subproblem at the iterate, and take its multipliers."""
@@ -182,14 +190,15 @@ cdef class TrustForm(Form):
             return False
         problem.step[still] = 0
         self._multipliers = multipliers = problem.multipliers
-        self._prices = np.maximum(np.maximum(2 * np.abs(multipliers[first:]), PRICE_MEMORY * self._prices),
-                                  LEAST_PRICE * problem.row_prices[self._linear_count:])
+        self._prices = np.maximum.reduce([
+            2 * np.abs(multipliers[first:]), PRICE_MEMORY * self._prices,
+            LEAST_PRICE * problem.row_prices[self._linear_count:]])
         self._predicted = self._merit(self.f, self._values) - self._merit(
             problem.value(self._residuals, problem.step), self._values + self._rows @ problem.step)
         limits = np.where(multipliers > 0, np.r_[self._upper, self._row_upper],
                           np.r_[self._lower, self._row_lower])
         rooms = np.where(multipliers != 0, limits - np.r_[self._x, self._values], 0)
-        self._plane = problem.duals @ problem.jacobian + multipliers[:n] + multipliers[n:] @ self._rows
+        self._plane = self._slope(problem.duals) + multipliers[:n]
         self._plane_error = fabs(self.f - problem.intercept) + np.abs(multipliers * rooms).sum()
         return np.isfinite(self._predicted)
 
@@ -206,7 +215,8 @@ cdef class TrustForm(Form):
     cdef int _try_step(self) except -1:
         cdef Subproblem problem = self._subproblem
         cdef double ratio
-        duals, step, held, elastic = problem.duals, problem.step, self._held_back(), problem.is_elastic
+        duals, step, held = problem.duals, problem.step, self._held_back()
+        elastic = problem.is_elastic
         used = np.abs(step / problem.radii).max()
         point, ratio, residuals, values = self._look(step)
         exact = residuals is not None and np.linalg.norm(self._miss(point, residuals)) <= (
@@ -313,8 +323,9 @@ cdef class TrustForm(Form):
         # Where large terms cancel, the errors of differences may be all of a slope.
         for i in range(self.n):
             self.scratch[i] = SLOPE_ERROR * data(self._steepness)[i]
-        self.trusts_differences = status == CONVERGED and max(
-            self.accuracy.gap(self.x, self.scratch, 0) / 10, self.gap()) <= SETTLED * self.accuracy.yardstick()
+        cdef double doubt = self.accuracy.gap(self.x, self.scratch, 0)
+        self.trusts_differences = status == CONVERGED and (
+            max(doubt / 10, self.gap()) <= SETTLED * self.accuracy.yardstick())
         return self.stop(
             <Status>status, "predicted decrease", max(self._predicted, 0), self.accuracy.tolerance)
 

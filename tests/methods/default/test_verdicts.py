@@ -151,7 +151,7 @@ def test_a_wrong_constraint_jacobian_is_named(kind):
 
 @pytest.mark.parametrize("fun", [lambda x: x.sum() <= 1, lambda x: [x[0] > 0, x[1]]])
 def test_a_constraint_that_returns_a_bool_is_refused(fun):
-    with pytest.raises(TypeError, match="constraint 0 returned a bool.*b - a"):
+    with pytest.raises(TypeError, match=r"constraint 0 returned a bool.*b - a"):
         minimize(bowl, [0.5, 0.5], constraints={"type": "ineq", "fun": fun})
 
 

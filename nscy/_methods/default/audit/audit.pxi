@@ -1,7 +1,7 @@
-"""The verdict. A form only proposes to stop; the audit tests that, and resumes the solve if need be.
+"""The verdict. A form only proposes to stop; the audit tests that, and may resume the solve.
 
 A form's own evidence comes from its metric, its units and its difference steps, which are the very
-things that go wrong. Each check here does without one of them. docs/default-method.md lists them.
+things that go wrong. Each check here does without one of them. docs/success.md lists them.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from nscy._linalg.compiled cimport Workspace, to_array
 from nscy._linalg.kernels cimport combine, copy, norm
 from nscy._solve.compiled cimport CONVERGED, NOT_FINITE, RUNNING, STALLED, is_far, patience
 
-cdef double DOUBTFUL = 1e6  # yardsticks: an estimated gap that a form's own challenges do not overrule
+cdef double DOUBTFUL = 1e6  # yardsticks: an estimated gap that no challenge overrules
 cdef double DOUBTFUL_ESTIMATE = 1e5  # the same where the gradients have errors too
 cdef double REAL_GAIN = 30  # tolerances; after this much, every check is made again
 

@@ -12,7 +12,7 @@ from nscy._linalg.kernels cimport (
     axpy, combine, copy, dot, norm, rows_add_to, rows_dot, scale, squared_distance)
 from nscy._solve.compiled cimport next_draw
 
-cdef double EXPLORED = 1e-2  # of the longest step, or of x; rounding and differences move x by far less
+cdef double EXPLORED = 1e-2  # of the longest step, or of x; errors move x by far less
 cdef double NUDGE = 1e-2  # of the size of x; shows a fall of fourth order above rounding
 cdef double OVERSHOT = 30  # times the size of f: such a rise may lie beyond a dip
 cdef double KINKED = 0.1  # the rise from a kink is the slope at its end, to within this share

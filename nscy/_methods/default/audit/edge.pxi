@@ -168,7 +168,8 @@ cdef class Edge:
             step = CORNER_SHIFT * offset * self._radii[i] * next_draw(&self._state)
             place[i] = self._gateway.domain.moved(i, self._foot[i], step)
         combine(n, 1, place, -1, self.anchor, self._ray)
-        combine(n, 1, self.anchor, self._crossing(1, CORNER_SHIFT * offset, grain), self._ray, place)
+        t = self._crossing(1, CORNER_SHIFT * offset, grain)
+        combine(n, 1, self.anchor, t, self._ray, place)
         self._gateway.domain.clip(place)
         for i in range(n):
             combine(n, 1, place, -1, self.anchor, self._ray)

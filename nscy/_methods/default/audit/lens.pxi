@@ -38,7 +38,10 @@ cdef class Lens(Oracle):
         if self.units:
             self.to_user(z, self._point)
             x = self._point
-        finite = self.gateway.evaluate(x, f, g) if self.edge is None else self.edge.evaluate(x, f, g)
+        if self.edge is None:
+            finite = self.gateway.evaluate(x, f, g)
+        else:
+            finite = self.edge.evaluate(x, f, g)
         if not finite:
             self._note_outside(z)
         if finite and self.units:

@@ -32,7 +32,7 @@ cdef class Stage:
     # not finite there.
     cdef int restart(self, const double* x, units, Edge edge, bint hides_objective,
                      double decrease) except -1
-    # To the other form, at the best point. A dense one is put by, and later goes on with its metric.
+    # To the other form, at the best point. A dense one is put by, to go on with its metric.
     cdef bint switch(self, double decrease) except -1
     # The same form, after the gradient or the Jacobian has become more accurate.
     # Returns 0 instead if the change moves the estimated gap by no more than `allowed` yardsticks.

@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
 from nscy._linalg.kernels cimport axpy, copy, norm
+from nscy._methods.default.limited.long_loops cimport clip
 from nscy._solve.compiled cimport (
     CHECK, CONVERGED, NULL_STEP, RUNNING, SERIOUS, STALLED, Oracle, patience)
 
@@ -48,7 +49,8 @@ cdef Py_ssize_t COSTLY_BUNDLE = 150  # cuts; with more, the QP would take longer
 
 cdef Model new_model(Oracle oracle, dict settings):
     # Beyond 1000 numbers a bundle saves fewer calls than it costs time, unless gradients are dear.
-    size = max(20, 1000 // oracle.n, COSTLY_BUNDLE * (oracle.estimated or settings["dear_gradients"]))
+    are_dear = oracle.estimated or settings["dear_gradients"]
+    size = max(20, 1000 // oracle.n, COSTLY_BUNDLE * are_dear)
     size = min(max(settings["bundle_size"] or size, 4), oracle.n + 3)
     constraints = settings["constraints"]
     if oracle.constraint_count:
@@ -225,8 +227,9 @@ cdef class QnBundle(Form):
         elif trial.t == 1 and trial.gain > predicted / 2 and not smooth:
             self.model.stretch(WIDENING)
         elif self.nulls > (self.n if self.challenges else 3 if smooth else 0):
-            self.model.stretch(max(NARROWING, min(1 - FULL_NARROWING / self.n, LEAST_NARROWING)) if (
-                self.model.has_room_for_kinks()) else NARROWING)
+            self.model.stretch(
+                clip(1 - FULL_NARROWING / self.n, NARROWING, LEAST_NARROWING)
+                if self.model.has_room_for_kinks() else NARROWING)
 
     cdef int judge(self) except -1 nogil:
         """Propose a stop, or leave the model with a direction worth trying."""

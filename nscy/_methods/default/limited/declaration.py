@@ -10,7 +10,7 @@ METHODS = (
     MethodSpec(
         name="lm-bundle",
         solver=partial(DefaultMethod, "lm-bundle"),
-        summary="A limited-memory bundle method for many variables, with bounds and a few linear constraints.",
+        summary="A limited-memory bundle method for many variables, bounds and a few rows.",
         notes=(
             "Each call of `fun` costs O(n) time, and a large solve holds about 50 vectors of "
             "length n. When its bundle steps slow down it anneals: it takes subgradient steps "

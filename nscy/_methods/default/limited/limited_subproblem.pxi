@@ -134,7 +134,8 @@ cdef class LimitedSubproblem:
             self.faces += 1
             copy(self._bundle.count, self._bundle.weights, self._last_weights)
             if self._row_count:
-                copy(2 * self._row_count, self.rows.weights, self._last_weights + self._bundle.count)
+                copy(2 * self._row_count, self.rows.weights,
+                     self._last_weights + self._bundle.count)
             if not self._solve_on_face(self._last_wish):
                 return False
             self._wish, self._last_wish = self._last_wish, self._wish
@@ -198,7 +199,7 @@ cdef class LimitedSubproblem:
         return True
 
     cdef void _add_sides(self) noexcept nogil:
-        """The QP has a column for each row, its upper side. Add their negatives, the lower sides."""
+        """The QP has each row's upper side as a column. Add their negatives, the lower sides."""
         cdef Py_ssize_t i, j, k, side, rows = self._row_count, cuts = self._bundle.count
         cdef Py_ssize_t stride = self._qp.capacity
         cdef double* gram = self._qp.gram
@@ -213,7 +214,8 @@ cdef class LimitedSubproblem:
             stiffness = ROW_STIFFNESS * gram[j * stride + j]
             if not stiffness > 0:
                 for i in range(self._bundle.n):
-                    stiffness += HELD_STIFFNESS * self._metric.diagonal[i] * self.rows.rows[k][i] ** 2
+                    stiffness += self._metric.diagonal[i] * self.rows.rows[k][i] ** 2
+                stiffness *= HELD_STIFFNESS
             gram[j * stride + j] += stiffness
             costs[j] -= stiffness * self.rows.multipliers[k]
         for j in range(cuts + rows, cuts + 2 * rows):
@@ -302,7 +304,8 @@ cdef class LimitedSubproblem:
                 axpy(cuts + 1, sr[i * stride + j], system + i * stride + both, products)
                 axpy(cuts + 1, rdr[j * stride + cuts + i], system + (pairs + i) * stride + both,
                      products)
-            self._qp.costs[j] = (self._bundle.shifts[j] if j < self._bundle.count else 0) - products[cuts]
+            self._qp.costs[j] = (
+                self._bundle.shifts[j] if j < self._bundle.count else 0) - products[cuts]
             for i in range(j, cuts):
                 self._qp.gram[j * self._qp.capacity + i] = products[i]
                 self._qp.gram[i * self._qp.capacity + j] = products[i]

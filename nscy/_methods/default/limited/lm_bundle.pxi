@@ -169,7 +169,8 @@ cdef class LmBundle(Form):
 
     cdef bint place(self) noexcept nogil:
         self._subproblem.trial_point(self.trial.t, self._point)
-        return memcmp(self._point, self.x, self.n * sizeof(double)) != 0 and self.admits(self._point)
+        return memcmp(self._point, self.x, self.n * sizeof(double)) != 0 and (
+            self.admits(self._point))
 
     cdef bint admits(self, const double* x) noexcept nogil:
         return self._rows is None or self._rows.admits(x)
@@ -295,7 +296,8 @@ cdef class LmBundle(Form):
 
     cdef void _begin_sweep(self) noexcept nogil:
         cdef double reach = max(self.accuracy.first_value - self.f, self._first_prediction / 1000)
-        cdef double heat = LEAST_HEAT * max(self.accuracy.scale, min(fabs(self.f) or INFINITY, reach))
+        cdef double heat = LEAST_HEAT * max(
+            self.accuracy.scale, min(fabs(self.f) or INFINITY, reach))
         self._decade = max(self._decade, EFFORT * self._steps)
         if self.checking:
             self._decade = max(self._decade, CHECK_EFFORT * self._steps, CHECK_DECADE)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from nscy._front.display import Bar, Row, Table
+from nscy._front.progress.display import Bar, Row, Table
 from nscy._solve.compiled import Budget, Driver, StepKind
 
 _KIND_NAMES: dict[int, str] = {

@@ -47,5 +47,5 @@ if len(sys.argv) == 2 and sys.argv[1].endswith(".png"):
     axes.plot(hours, counts, ".", color="0.3", label="data")
     axes.plot(hours, model(result.x), label='minimize_residuals, loss="l1"')
     axes.plot(hours, model(squares.x), "--", label="least_squares")
-    axes.legend()
+    axes.legend(loc="lower left")
     figure.savefig(sys.argv[1])

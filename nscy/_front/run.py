@@ -71,10 +71,13 @@ class Run:
         self._best = best
 
     def finish(self) -> OptimizeResult:
+        assert self._driver is not None
+        self._driver.run(self._constraints.feasible_start if self._constraints else True)
+        return self._result(self._confirm(self._driver) if self._derivatives.traced else None)
+
+    def _result(self, values: Vector | None) -> OptimizeResult:
         driver, constraints, derivatives = self._driver, self._constraints, self._derivatives
         assert driver is not None
-        driver.run(constraints.feasible_start if constraints else True)
-        values = self._confirm(driver) if derivatives.traced else None
         result = build_result(
             self._spec.name,
             driver,
@@ -98,8 +101,13 @@ class Run:
                 return self.finish()
             except Refusal:
                 x = self._best.point
-            with suppress(Halt):  # the next run meets the same limit, and reports it
+            try:
                 x = x if self._derivatives.can_resume_from(x) else x0
+                self.budget.renew()
+            except Halt as limit:
+                assert self._driver is not None
+                self._driver.end_with(limit)
+                return self._result(None)
             if self._derivatives.is_refused(OBJECTIVE):
                 self._settings |= settings_for(self._spec, options, len(x), True)
 

@@ -8,6 +8,7 @@ cdef class Budget(Interrupter):
     cdef readonly Py_ssize_t value_calls
     cdef readonly Py_ssize_t gradient_calls
     cdef Py_ssize_t _most_calls
+    cdef bint _is_granted
     cdef double _started
     cdef double _most_seconds
     cdef double _next_signal_check

@@ -39,13 +39,20 @@ cdef class Budget(Interrupter):
         """For a call of `fun` from Python."""
         self.spend_values(1)
 
+    def renew(self) -> None:
+        """Grants the first call of a further run, or raises Halt."""
+        self.spend_values(1)
+        self.value_calls -= 1
+        self._is_granted = True
+
     def check(self) -> None:
         """For long work in Python."""
         self.check_clock()
 
     cdef int spend_values(self, Py_ssize_t count) except -1 nogil:
-        if self.value_calls:
+        if self.value_calls and not self._is_granted:
             self.check_clock()
+        self._is_granted = False
         if count > self._most_calls - self.value_calls:
             halt(CALL_LIMIT, "calls", self.value_calls, self._most_calls)
         self.value_calls += count

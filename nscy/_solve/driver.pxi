@@ -63,7 +63,7 @@ cdef class Driver:
                 if not self.method.audits:
                     self._restart_while_it_pays()
         except Halt as limit:
-            self._end_with(limit)
+            self.end_with(limit)
         if not self._best.found:
             self._best.f = self._gateway.raw_value
         elif self.status in (CONVERGED, STALLED) and self.measure_name != "ftarget":
@@ -71,7 +71,7 @@ cdef class Driver:
                 self._diagnose()
             except Halt as finding:
                 if finding.args[0] not in (CALL_LIMIT, TIME_LIMIT):
-                    self._end_with(finding)
+                    self.end_with(finding)
 
     def certificate(self, bint at_best) -> tuple:
         """Norm, error and radius, at the best point or at the method's iterate."""
@@ -223,9 +223,10 @@ cdef class Driver:
             return "value"
         return "constraint" if all_finite(self.method.n, self.method.g) else "gradient"
 
-    cdef int _end_with(self, halted) except -1:
+    def end_with(self, halted) -> None:
         self.status, self.measure_name, self.measure, self.threshold = halted.args
-        return 0
+        if not self._best.found:
+            self._best.f = self._gateway.raw_value
 
     cdef int _end(self, int status, str measure_name, double measure, double threshold) except -1:
         self.status, self.measure_name = status, measure_name

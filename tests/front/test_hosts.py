@@ -29,6 +29,16 @@ def test_the_code_on_the_page_runs(page):
             exec(block, names)
 
 
+def test_the_readme_prints_what_it_says():
+    names = {}
+    for block in re.findall(
+        r"```python\n(.*?)```", (DOCS / "../README.md").read_text("utf-8"), re.DOTALL
+    ):
+        exec(block, names)
+    assert names["result"].success and names["result"].x == pytest.approx([0, 1, 2], abs=1e-6)
+    assert names["fit"].x == pytest.approx([3, 0.7])
+
+
 def test_the_pages_list_every_option_and_status():
     reference, scipy_page = ((DOCS / p).read_text("utf-8") for p in ("reference.md", "scipy.md"))
     assert all(f"| `{option.name}` |" in reference for option in COMMON_OPTIONS)

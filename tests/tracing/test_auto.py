@@ -154,7 +154,16 @@ def test_a_late_branch_that_cannot_be_traced_keeps_the_records_and_the_limits():
     assert list(result.history["kind"]).count("start") == 1
     for limit in range(1, 60):
         counted = Recorder(fun)
-        assert solve(counted, options={"maxfun": limit}).nfev == len(counted.points) <= limit
+        short = solve(counted, options={"maxfun": limit})
+        assert short.nfev == len(counted.points) <= limit and short.fun == cone(short.x)
+        for solver, shape in [(nscy.minimize, float), (nscy.minimize_residuals, np.atleast_1d)]:
+            short = solver(
+                lambda x, shape=shape: shape(filled(x)),
+                START,
+                jac="auto",
+                options={"maxfun": limit},
+            )
+            assert short.nfev <= limit and short.fun == cone(short.x)
 
 
 @pytest.mark.parametrize("x0", [np.zeros(4), np.ones(4)])

@@ -27,6 +27,7 @@ cdef double VERY_LONG = 10  # long runs
 # and in the end.
 cdef double FAR_OFF = 1e-3, NEAR = 3e-5
 cdef double CRAWL = 30  # times the patience: gradients that no small problem should need
+cdef Py_ssize_t FEW_BOUNDS = 230  # a dense step takes under a millisecond with all of them active
 FEW_ROWS = 64  # linear ones, up to which a limited step is worth its O(rows^2 n)
 
 
@@ -60,14 +61,15 @@ cdef class Choice:
             return
         rows = 0 if constraints is None else len(constraints.row_lower)
         able = not gateway.constraint_count and rows <= FEW_ROWS
-        # Until a run has shown otherwise, every bound may become active.
-        cost = dense_cost(n, n) / (2 * CHEAP) if gateway.lower else dense_cost(n, 0) / AFFORDABLE
-        self.starts_limited = able and (not self._dense_fits or cost > 1 and (
-            isinstance(metric, LinearOperator) or np.ndim(metric) < 2))
         # The limited form takes more gradients, and aims at fewer digits.
         self._limited_fits = able and not (
             gateway.estimated or settings["dear_gradients"] or settings["gtol"] is not None
             or settings["tol"] is not None and settings["tol"] < LIMITED_ACCURACY)
+        # Until a run has shown otherwise, every bound may become active.
+        is_dear = dense_cost(n, 0) > AFFORDABLE or (
+            gateway.lower != NULL and self._limited_fits and n > FEW_BOUNDS)
+        self.starts_limited = able and (not self._dense_fits or is_dear and (
+            isinstance(metric, LinearOperator) or np.ndim(metric) < 2))
 
     cdef bint wants_switch(self, Stage stage, int status) noexcept nogil:
         """After each step, whose proposal is `status`."""
@@ -79,8 +81,8 @@ cdef class Choice:
             return self._gateway.njev > CRAWL * patience(stage.form.n) if status == RUNNING else (
                 stage.form.gap() > PROVEN * stage.accuracy.yardstick())
         if status != RUNNING:
-            return stage.limited and (
-                status == STALLED or status == CONVERGED and self._dense_cost() <= CHEAP)
+            return stage.limited and (status == STALLED or status == CONVERGED and (
+                self._dense_cost() <= (AFFORDABLE if self.starts_limited else CHEAP)))
         self._steps += 1
         if stage.limited and not self._on_trial:
             if (<LmBundle>stage.form).sweep.running:

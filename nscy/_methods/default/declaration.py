@@ -23,9 +23,9 @@ METHODS = (
         solver=partial(DefaultMethod, "auto"),
         summary="The default: qn-bundle, lm-bundle, or one after the other.",
         notes=(
-            "It begins with qn-bundle up to about 1,400 variables (190 with bounds), and with "
-            "nonlinear constraints or more than 64 linear ones. Otherwise it begins with "
-            "lm-bundle. It changes to the other where the run shows that to pay and "
+            "It begins with qn-bundle up to about 1,400 variables (230 with bounds and `jac`), "
+            "and with nonlinear constraints or more than 64 linear ones. Otherwise it begins "
+            "with lm-bundle. It changes to the other where the run shows that to pay and "
             "`memory_limit` allows, and ``result.method`` names the one that finished. "
             f"{_TOLERANCE} The default of lm-bundle is 1e-6."
         ),

@@ -10,7 +10,13 @@ EXTRAS = {
     "torch": "torch",
     "jax": "jax",
     "autograd": "auto",
+    "cloudpickle": "workers",
 }
+
+
+def advice(library: str) -> str:
+    extra = EXTRAS[library]
+    return f'Run `pip install {library}`, or `pip install ".[{extra}]"` in a clone of nscy.'
 
 
 def require(module: str, feature: str) -> ModuleType:
@@ -22,8 +28,7 @@ def require(module: str, feature: str) -> ModuleType:
         if error.name != library:  # installed but broken: its own error says more
             raise
         raise ModuleNotFoundError(
-            f"{feature} needs {library}, which is not installed. Run `pip install {library}`, "
-            f'or `pip install ".[{EXTRAS[library]}]"` in a clone of nscy.',
+            f"{feature} needs {library}, which is not installed. {advice(library)}",
             name=library,
         ) from None
     return import_module(module)

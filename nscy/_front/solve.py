@@ -72,7 +72,9 @@ class _Run:
         self._spec, self._goal, self._settings, self._given = spec, goal, settings, given
         self.budget = Budget(settings["maxfun"], settings["maxtime"])
         self.watcher: Watcher | None = None
-        self._workers = None if settings["workers"] is None else Workers(settings["workers"])
+        self._workers = (
+            None if settings["workers"] is None else Workers(settings["workers"], self.budget.check)
+        )
         self._derivatives = Derivatives()
         self._driver: Driver | None = None
 

@@ -1,0 +1,1 @@
+"""The worker processes that a count of `workers` starts."""

@@ -1,13 +1,18 @@
 """Values and gradients from PyTorch and JAX, as `minimize(..., jac=True)` takes them."""
 
 import warnings
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nscy._extras import require
+from nscy._solve.functions.returns import real_array
+from nscy._tools.jax_precision import double_precision
+from nscy._typing import Array
 
 ValueAndGradient = tuple[float, NDArray[np.float64]]
 
@@ -19,6 +24,7 @@ def from_torch(fun: Callable[..., Any]) -> Callable[..., ValueAndGradient]:
     ----------
     fun : callable
         ``fun(x, *args)`` takes a float64 tensor on the CPU and returns a tensor with one element.
+        A constraint may return several.
 
     Returns
     -------
@@ -43,12 +49,14 @@ def from_jax(fun: Callable[..., Any], *, jit: bool = True) -> Callable[..., Valu
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` takes a float64 array and returns an array with one element. 64-bit
-        types are enabled during the call only, so keep data in NumPy arrays: a JAX array made
-        outside has already been rounded to float32, unless ``jax_enable_x64`` was set.
+        ``fun(x, *args)`` takes a float64 array and returns an array with one element. A
+        constraint may return several. 64-bit types are enabled during the call only, so keep data
+        in NumPy arrays: a JAX array made outside has already been rounded to float32, unless
+        ``jax_enable_x64`` was set.
     jit : bool
         Compile `fun`. Turn this off if it branches on values in Python, or if `args` holds
-        anything but arrays and numbers.
+        anything but arrays and numbers. Compiling freezes the data that `fun` closes over, so
+        pass in `args` whatever may change.
 
     Returns
     -------
@@ -65,56 +73,170 @@ def from_jax(fun: Callable[..., Any], *, jit: bool = True) -> Callable[..., Valu
     return _JaxFunction(fun, jit)
 
 
-class _TorchFunction:
+class _Differentiated(ABC):
+    """A function with its derivatives: of a scalar when called, of a vector as a constraint."""
+
+    def __call__(self, x: ArrayLike, *args: Any) -> ValueAndGradient:
+        value, gradient = _off_kinks(self._gradient, x, args)
+        return float(value), gradient
+
+    def _as_constraint(self) -> tuple[Callable[..., Any], Callable[..., Array]]:
+        """``fun(x, *args)`` for the m values, and ``jac(x, *args)`` for their m by n Jacobian."""
+        return self._values, self._rows
+
+    def _rows(self, x: ArrayLike, *args: Any) -> Array:
+        return _off_kinks(self._jacobian, x, args)[1]
+
+    @abstractmethod
+    def _gradient(self, x: Array, *args: Any) -> tuple[Any, Array]: ...
+
+    @abstractmethod
+    def _values(self, x: ArrayLike, *args: Any) -> Any: ...
+
+    @abstractmethod
+    def _jacobian(self, x: Array, *args: Any) -> tuple[Any, Array]: ...
+
+
+class _TorchFunction(_Differentiated):
     def __init__(self, fun: Callable[..., Any]) -> None:
         self.fun = fun
 
-    def __call__(self, x: ArrayLike, *args: Any) -> ValueAndGradient:
+    def _gradient(self, x: Array, *args: Any) -> tuple[Any, Array]:
         import torch
 
-        # The caller may be inside no_grad or inference_mode.
-        with torch.inference_mode(False), torch.enable_grad():
-            point = torch.from_numpy(np.array(x, dtype=float)).requires_grad_()
+        with _recording(torch, x) as point:
             value = self.fun(point, *args)
-            gradient = None
             if isinstance(value, torch.Tensor):
-                _check_value(tuple(value.shape), value.dtype, value.dtype == torch.float64)
-                if value.requires_grad:
-                    (gradient,) = torch.autograd.grad(value, point, allow_unused=True)
-                value = value.item()
-        if gradient is not None:
-            # The gradient of a sum is one number with stride zero.
-            return value, gradient.contiguous().numpy()
-        if isinstance(value, float) and not np.isfinite(value):  # outside the domain
-            return value, np.full(tuple(point.shape), np.nan)
-        # A zero gradient in its place would make every point look like a minimum.
-        raise ValueError(
-            f"fun returned {value!r}, which PyTorch cannot trace back to x. Compute the value "
-            "with torch operations, without detach(), item(), numpy() or no_grad()."
-        )
+                _check_scalar(tuple(value.shape))
+                _check_precision(value.dtype, torch.float64)
+                return value.item(), _torch_gradient(torch, value, point)
+            return value, _torch_gradient(torch, value, point)
+
+    def _values(self, x: ArrayLike, *args: Any) -> Any:
+        import torch
+
+        with _recording(torch, x) as point:
+            return self._vector(torch, point, args).numpy(force=True).copy()
+
+    def _jacobian(self, x: Array, *args: Any) -> tuple[Any, Array]:
+        import torch
+
+        with _recording(torch, x) as point:
+            values = self._vector(torch, point, args)
+            rows = [_torch_gradient(torch, value, point, keep=True) for value in values]
+        return values.numpy(force=True), np.reshape(rows, (len(rows), x.size))
+
+    def _vector(self, torch: Any, point: Any, args: tuple[Any, ...]) -> Any:
+        returned = self.fun(point, *args)
+        parts = []
+        for part in returned if isinstance(returned, list | tuple) else [returned]:
+            if not isinstance(part, torch.Tensor):
+                part = torch.tensor(real_array(part, "the value of fun"))
+            elif part.is_floating_point():
+                _check_precision(part.dtype, torch.float64)
+            parts.append(part.reshape(-1))
+        if flags := [part for part in parts if part.dtype == torch.bool]:
+            return flags[0]  # to be refused as a bool, which joining would hide
+        return torch.cat(parts)
 
 
-class _JaxFunction:
+@contextmanager
+def _recording(torch: Any, x: ArrayLike) -> Iterator[Any]:
+    # The caller may be inside no_grad or inference_mode.
+    with torch.inference_mode(False), torch.enable_grad():
+        yield torch.from_numpy(np.array(x, dtype=float)).requires_grad_()
+
+
+def _torch_gradient(torch: Any, value: Any, point: Any, keep: bool = False) -> Array:
+    if isinstance(value, torch.Tensor):
+        if value.requires_grad:
+            (gradient,) = torch.autograd.grad(value, point, retain_graph=keep, allow_unused=True)
+            if gradient is not None:
+                # It may be sparse, and that of a sum is one number with stride zero.
+                return gradient.to_dense().contiguous().numpy()
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):  # outside the domain
+        return np.full(tuple(point.shape), np.nan)
+    # A zero gradient in its place would make every point look like a minimum.
+    raise ValueError(
+        f"fun returned {value!r}, which PyTorch cannot trace back to x. Compute the value "
+        "with torch operations, without detach(), item(), numpy() or no_grad()."
+    )
+
+
+class _JaxFunction(_Differentiated):
     def __init__(self, fun: Callable[..., Any], jit: bool) -> None:
         jax = require("jax", "nscy.from_jax")
 
         def scalar(x: Any, *args: Any) -> Any:
             value = jax.numpy.asarray(fun(x, *args))
-            _check_value(value.shape, value.dtype, value.dtype == np.float64)
+            _check_scalar(value.shape)
+            _check_precision(value.dtype, np.float64)
             return value.reshape(())
 
-        self.fun, self.jit = fun, jit
-        self._both = jax.jit(jax.value_and_grad(scalar)) if jit else jax.value_and_grad(scalar)
-        home = jax if hasattr(jax, "enable_x64") else jax.experimental  # older releases
-        self._enable_x64 = home.enable_x64
+        def vector(x: Any, *args: Any) -> Any:
+            parts = [jax.numpy.ravel(part) for part in jax.tree_util.tree_leaves(fun(x, *args))]
+            if not parts:
+                raise TypeError("fun returned no values")
+            if flags := [part for part in parts if part.dtype == bool]:
+                return flags[0]  # to be refused as a bool, which joining would hide
+            for part in parts:
+                if jax.numpy.issubdtype(part.dtype, np.floating):
+                    _check_precision(part.dtype, np.float64)
+            return jax.numpy.concatenate(parts)
 
-    def __call__(self, x: ArrayLike, *args: Any) -> ValueAndGradient:
-        with self._enable_x64(True):
-            value, gradient = self._both(np.asarray(x, dtype=float), *args)
+        def vector_and_jacobian(x: Any, *args: Any) -> Any:
+            return jax.jacrev(lambda x: (vector(x, *args),) * 2, has_aux=True)(x)[::-1]
+
+        self.fun, self.jit = fun, jit
+        compiled = jax.jit if jit else lambda function: function
+        self._scalar_pair = compiled(jax.value_and_grad(scalar))
+        self._vector = compiled(vector)
+        self._vector_pair = compiled(vector_and_jacobian)
+
+    def _gradient(self, x: Array, *args: Any) -> tuple[Any, Array]:
+        with double_precision():
+            value, gradient = self._scalar_pair(x, *args)
             return float(value), np.array(gradient)
+
+    def _values(self, x: ArrayLike, *args: Any) -> Any:
+        with double_precision():
+            return np.array(self._vector(np.array(x, dtype=float), *args))
+
+    def _jacobian(self, x: Array, *args: Any) -> tuple[Any, Array]:
+        with double_precision():
+            values, rows = self._vector_pair(x, *args)
+            return np.array(values), np.array(rows)
 
     def __reduce__(self) -> tuple[type, tuple[Callable[..., Any], bool]]:
         return _JaxFunction, (self.fun, self.jit)
+
+
+def _off_kinks(
+    differentiate: Callable[..., tuple[Any, Array]], x: ArrayLike, args: tuple[Any, ...]
+) -> tuple[Any, Array]:
+    """Values and derivatives, where a NaN slope of a finite value is taken from just beside x.
+
+    The chain rule gives 0 * inf for a norm at zero, which is where a solve with bounds lands.
+    """
+    x = np.array(x, dtype=float)
+    values, slopes = differentiate(x, *args)
+    if not np.isnan(slopes).any():
+        return values, slopes
+    rows = slopes.reshape(np.size(values), -1)
+    lost = np.isnan(rows).any(axis=1) & np.isfinite(values)
+    # Unequal shares, so that a difference of two variables moves too.
+    shares = np.random.default_rng(0).uniform(1, 2, x.shape)
+    size = np.where(x != 0, abs(x), abs(x).max() or 1)
+    for step in 1e-14 * size, -1e-14 * size, 1e-11 * (size + 1), -1e-11 * (size + 1):
+        if not lost.any():
+            break
+        near_values, near_slopes = differentiate(x + step * shares, *args)
+        near_rows = near_slopes.reshape(rows.shape)
+        found = lost & np.isfinite(near_rows).all(axis=1) & np.isfinite(near_values)
+        rows[found] = near_rows[found]
+        lost &= ~found
+    return values, rows.reshape(slopes.shape)
 
 
 def _check_callable(fun: object) -> None:
@@ -122,12 +244,15 @@ def _check_callable(fun: object) -> None:
         raise TypeError(f"fun must be callable, not {type(fun).__name__}")
 
 
-def _check_value(shape: tuple[int, ...], dtype: object, is_double: bool) -> None:
+def _check_scalar(shape: tuple[int, ...]) -> None:
     if any(size != 1 for size in shape):
         raise ValueError(f"fun must return a scalar, not an array of shape {shape}")
-    if not is_double:
+
+
+def _check_precision(dtype: object, double: object) -> None:
+    if dtype != double:
         warnings.warn(
             f"fun returned {dtype}, not float64, which limits the accuracy of a minimum",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=5,
         )

@@ -111,6 +111,95 @@ def test_jax_without_jit_may_branch_and_its_precision_setting_stays():
     assert jax.numpy.ones(1).dtype == np.float32
 
 
+@pytest.mark.parametrize("jit", [True, False])
+@pytest.mark.parametrize("called_before", [True, False])
+@pytest.mark.parametrize("size", [3, 3000])
+def test_jax_functions_that_share_data_keep_their_own_precision(jit, called_before, size):
+    jax = pytest.importorskip("jax")
+    data, x = np.linspace(0.1, 0.3, size), np.zeros(size)
+    theirs = jax.jit(lambda x: jax.numpy.abs(x - data).sum())
+    if called_before:
+        theirs(x)
+    wrapped = [nscy.from_jax(fun, jit=jit) for fun in (theirs, lambda x: abs(x - data).sum())]
+    for fun in wrapped:
+        assert fun(x)[0] == pytest.approx(data.sum(), rel=1e-14)
+        assert fun._as_constraint()[0](x) == pytest.approx([data.sum()], rel=1e-14)
+        assert (fun._as_constraint()[1](x) == -1).all()
+    for fun in theirs, jax.jit(lambda x: (x + data).sum()):
+        assert fun(x).dtype == np.float32 and fun(x) == pytest.approx(data.sum(), rel=1e-5)
+
+
+def test_jit_freezes_closed_over_data_but_not_args():
+    pytest.importorskip("jax")
+    closed, passed = np.ones(2), np.ones(2)
+    frozen, live = (nscy.from_jax(lambda x, b: x @ (closed + b), jit=jit) for jit in (True, False))
+    assert frozen([1, 1], passed)[0] == live([1, 1], passed)[0] == 4
+    closed += 10
+    passed += 100
+    assert (frozen([1, 1], passed)[0], live([1, 1], passed)[0]) == (204, 224)
+
+
+def length(v):
+    return (v * v).sum() ** 0.5
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_nan_gradient_at_a_bound_does_not_end_the_solve(wrap, side):
+    def group_lasso(x):
+        misfit = sum((x[i] - side * c) ** 2 for i, c in enumerate([-1, -2, 3, 4]))
+        return misfit + length(x[:2]) + length(x[2:])
+
+    bounds = [(0, None) if side > 0 else (None, 0)] * 4
+    result = nscy.minimize(wrap(group_lasso), side * np.ones(4), jac=True, bounds=bounds)
+    assert result.success and result.fun == pytest.approx(9.75)
+
+
+@pytest.mark.parametrize("at", [0.0, 1e-30, 3.0, -1e9])
+def test_the_gradient_of_a_norm_at_its_kink_is_a_subgradient(wrap, at):
+    value, gradient = wrap(lambda x: length(x[:2] - x[2:]))(np.full(4, at))
+    assert value == 0 and gradient[:2] == pytest.approx(-gradient[2:])
+    assert np.linalg.norm(gradient[:2]) == pytest.approx(1)
+
+
+def test_a_gradient_is_not_invented_outside_the_domain(wrap):
+    value, gradient = wrap(lambda x: (x**0.5).sum())([-1e-13])
+    assert np.isnan(value) and np.isnan(gradient).all()
+
+
+def test_a_sparse_torch_gradient_is_made_dense():
+    torch = pytest.importorskip("torch")
+    fun = nscy.from_torch(lambda x: x.gather(0, torch.tensor([0, 2, 2]), sparse_grad=True).sum())
+    assert fun(np.zeros(3))[1].tolist() == [1, 0, 2]
+    assert fun._as_constraint()[1](np.zeros(3)).tolist() == [[1, 0, 2]]
+
+
+@pytest.mark.parametrize(
+    ("function", "values", "rows"),
+    [
+        (lambda x, c: c - x.sum(), [4], [[-1, -1]]),
+        (lambda x, c: x * x / c, [1 / 7, 4 / 7], [[2 / 7, 0], [0, 4 / 7]]),
+        (lambda x, c: [x[0] * x[1], c, x], [2, 7, 1, 2], [[2, 1], [0, 0], [1, 0], [0, 1]]),
+        (lambda x, c: (length(x[:1] - 1), x[1]), [0, 2], [[1, 0], [0, 1]]),
+    ],
+)
+def test_a_constraint_has_values_and_a_jacobian(wrap, function, values, rows):
+    fun, jac = wrap(function)._as_constraint()
+    np.testing.assert_allclose(fun([1, 2], 7.0), values, rtol=1e-15, strict=False)
+    np.testing.assert_allclose(jac([1, 2], 7.0), np.array(rows, float), atol=1e-13, strict=True)
+
+
+def test_a_constraint_serves_a_solve_and_a_bool_is_refused(wrap):
+    def solve(function):
+        fun, jac = wrap(function)._as_constraint()
+        row = {"type": "ineq", "fun": fun, "jac": jac}
+        return nscy.minimize(lambda x: x.sum(), [0.0, 0.0], constraints=row)
+
+    result = solve(lambda x: [1 - length(x), x[0] + 0.6])
+    assert result.success and result.x == pytest.approx([-0.6, -0.8], abs=1e-6)
+    with pytest.raises(TypeError, match="returned a bool"):
+        solve(lambda x: [x[0], x[1] <= 1])
+
+
 @pytest.mark.parametrize("name", ["torch", "jax"])
 def test_a_missing_library_is_reported_at_once(name, monkeypatch):
     monkeypatch.setitem(sys.modules, name, None)

@@ -108,6 +108,15 @@ def test_one_bad_start_loses_no_other(serial, action, workers, reported):
     assert digest(result)[0] == [*expected[:5], None, *expected[6:]]
 
 
+def test_auto_derivatives_and_residuals_are_passed_on():
+    pytest.importorskip("autograd")
+    traced = nscy.multistart(lambda x: abs(x * x - 1).sum(), STARTS, jac="auto")
+    alone = nscy.minimize(lambda x: abs(x * x - 1).sum(), STARTS[0], jac="auto")
+    assert len(traced.minima) == 4 and traced.derivatives == alone.derivatives
+    fitted = nscy.multistart(lambda x: x * x - 1, STARTS, loss="linf")
+    assert len(fitted.minima) == 4 and fitted.residuals == pytest.approx([0, 0], abs=1e-7)
+
+
 def test_unfinished_solves_are_no_minima():
     result = nscy.multistart(wells, STARTS, jac=True, options={"maxfun": 2})
     assert result.minima == [] and not result.success

@@ -77,6 +77,7 @@ def armijo_wolfe(
     first_step=1,
     largest_step=np.inf,
     curvature_trials=50,
+    power=1,
 ):
     (f, g), step, low, high = problem.fun_and_jac(x), first_step, 0, largest_step
     for j in count():
@@ -85,7 +86,7 @@ def armijo_wolfe(
         if 0 <= limit < j and low == 0:
             return 0
         value, v = problem.fun_and_jac(x + step * d)
-        if not f - value > armijo * step * rate:
+        if not f - value > armijo * step**power * rate:
             high = step
         elif v @ d >= curvature * g @ d or j > curvature_trials:
             return step
@@ -111,7 +112,7 @@ def next_samples(points, x, radius, new, size):
     return points
 
 
-def bfgs_gs(problem, x, draw, size, power, step_threshold):
+def bfgs_gs(problem, x, draw, size, power, step_threshold, xi=1e-4):
     def start():
         return np.eye(x.size) / max(1, min(1e4, norm(problem.jac(x))))
 
@@ -125,7 +126,7 @@ def bfgs_gs(problem, x, draw, size, power, step_threshold):
         else:
             limit = 3 if len(points) <= size else -1
             step = armijo_wolfe(problem, x, d, measure**2, limit, **search)
-            curved = measure >= 1e-4 * norm(d)
+            curved = measure >= xi * norm(d)
         s, y = step * d, problem.jac(x + step * d) - problem.jac(x)
         pairs.append((s, y))
         x = x + s if s.any() else x
@@ -138,7 +139,7 @@ def bfgs_gs(problem, x, draw, size, power, step_threshold):
         yield x
 
 
-def ags(problem, x, draw, new, metric):
+def ags(problem, x, draw, new, metric, rho=100):
     radius, mu, points, size = 0.1, 1, [], 2 * x.size
     while True:
         points = next_samples(points, x, radius, draw(x, radius, new), size)
@@ -148,7 +149,7 @@ def ags(problem, x, draw, new, metric):
         if metric == "lbfgs":
             h = sampled_bfgs_hessian(rows, gradients, mu, radius)
         elif metric == "overestimate":
-            h = overestimating_hessian(rows, values, gradients, mu)
+            h = overestimating_hessian(rows, values, gradients, mu, rho)
         d = -inv(h) @ least_in_hull(gradients, inv(h))
         if min(d @ d, d @ h @ d) <= 10 * radius**2:
             step, radius = 1, radius / 10
@@ -179,7 +180,7 @@ def trust_region_step(gradients, costs, w, radius):
     return solution[:n], found["lam"][n:] @ gradients
 
 
-def svano(problem, x, draw, method, downshift):
+def svano(problem, x, draw, method, downshift, alpha=0, power=2, inner=50):
     def is_small(step):
         return max(step * norm(inv(w) @ d), step * norm(d), norm(combined)) <= radius
 
@@ -191,11 +192,12 @@ def svano(problem, x, draw, method, downshift):
     while True:
         new = draw(x, radius, 5) if method == "svano-gs" and step < 1e-4 else []
         points = next_samples(points, x, radius * (x.size * 1.000001) ** 0.5, [], 999) + list(new)
-        while method != "svano-bfgs":
+        for left in reversed(range(0 if method == "svano-bfgs" else inner)):
             gradients = np.array([*map(problem.jac, points)])
             costs = np.array([cost(p) if method == "svano-bundle" else 0 for p in points])
             d, combined = trust_region_step(gradients, costs, w, radius)
-            if method == "svano-gs" or is_small(1) or problem.fun(x + d) < problem.fun(x):
+            gain, predicted = problem.fun(x) - problem.fun(x + d), min(costs - gradients @ d)
+            if method == "svano-gs" or is_small(1) or gain > alpha * predicted or not left:
                 break
             points.append(x + d)
         if method == "svano-bfgs":
@@ -205,7 +207,7 @@ def svano(problem, x, draw, method, downshift):
             yield x
             continue
         limit = 10 if method == "svano-gs" else -1
-        step = armijo_wolfe(problem, x, d, d @ inv(w) @ d, limit, armijo=0)
+        step = armijo_wolfe(problem, x, d, d @ inv(w) @ d, limit, armijo=alpha / 2, power=power)
         radius /= 2 if is_small(step) else 1
         if step >= 1e-4 or method != "svano-gs":
             w = self_correcting_bfgs(w, step * d, problem.jac(x + step * d) - problem.jac(x))

@@ -3,8 +3,10 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from types import SimpleNamespace
 
 import dense_papers
 import numpy as np
@@ -25,6 +27,13 @@ SAMPLING = [
 STOPPING = [*SAMPLING, ("svano-bundle", {})]
 ALL = [*STOPPING, ("svano-bfgs", {})]
 CB2 = problems.get("cb2")
+# It bends both ways within the sampling radius, so that the planes of a sample set lie below it.
+RIPPLES = SimpleNamespace(
+    x0=np.arange(1.0, 5),
+    fun=lambda x: 3 * abs(x).sum() + 6 * abs(x % 0.1 - 0.05).sum(),
+    jac=lambda x: 3 * np.sign(x) + 6 * np.sign(x % 0.1 - 0.05),
+    fun_and_jac=lambda x: (RIPPLES.fun(x), RIPPLES.jac(x)),
+)
 
 
 def each(variants):
@@ -37,17 +46,25 @@ def run(problem, method, options, x0=None, **more):
     return minimize(problem.fun, start, jac=problem.jac, method=method, options=options | more)
 
 
-def assert_follows(reference, name, method, options, iterations):
-    """Both draw the same random points, so they must make the same iterates."""
-    problem, kinds = problems.get(name, 4), set()
+def assert_follows(reference, name, method, options, iterations, unlike=()):
+    """Both draw the same random points, so they must make the same iterates.
+
+    Each reference in `unlike` has a rule changed, and must part from them: so that rule matters.
+    """
+    problem, kinds, parted = RIPPLES if name == "ripples" else problems.get(name, 4), set(), set()
     for seed in range(3):
         x0 = problem.x0 + 0.3 * np.random.default_rng(seed).standard_normal(4)
         more = {"maxiter": iterations, "return_all": True, "history": True, "rng": seed}
         result = run(problem, method, options | more, x0, tolerance=0)
-        draw = Sampler(4, np.random.default_rng(seed)).points
-        theirs = list(islice(reference(problem, x0, draw), iterations))
-        np.testing.assert_allclose(result.allvecs[1:], theirs, atol=1e-6)
+        for stated in reference, *unlike:
+            draw = Sampler(4, np.random.default_rng(seed)).points
+            theirs = list(islice(stated(problem, x0, draw), iterations))
+            if stated is reference:
+                np.testing.assert_allclose(result.allvecs[1:], theirs, atol=1e-6)
+            elif not np.allclose(result.allvecs[1:], theirs, atol=1e-4):
+                parted.add(stated)
         kinds.update(result.history["kind"])
+    assert parted == set(unlike)
     return kinds
 
 
@@ -82,6 +99,52 @@ def test_svano_follows_its_framework(name, method):
     assert_follows(
         lambda *start: dense_papers.svano(*start, method, 0.1), name, method, options, 20
     )
+
+
+def test_bfgs_gs_distrusts_a_metric_that_fails_2_6b():
+    options = {"sample_size": 6, "curvature_trials": 2, "null_step_trials": 3}
+    stated = partial(dense_papers.bfgs_gs, size=6, power=2, step_threshold=1e-4)
+    options |= {"curvature_threshold": 1.7}
+    unlike = [partial(stated, xi=0)]
+    assert_follows(partial(stated, xi=1.7), "chained_lq", "bfgs-gs", options, 20, unlike)
+
+
+def test_bfgs_gs_neither_shrinks_nor_stops_while_2_6b_fails():
+    loose = {"stationarity_factor": 1e9, "maxiter": 1}
+    assert run(CB2, "bfgs-gs", loose).radius == 0.05
+    assert run(CB2, "bfgs-gs", loose, tolerance=1e9).success
+    distrusted = run(CB2, "bfgs-gs", loose, tolerance=1e9, curvature_threshold=1e6)
+    assert not distrusted.success and distrusted.radius == 0.1
+
+
+def test_ags_stretches_its_metric_by_17_to_19():
+    stated = partial(dense_papers.ags, new=1, metric="overestimate")
+    options = {"metric": "overestimate", "greatest_stretch": 2}
+    unlike = [partial(stated, rho=0.5), partial(stated, rho=np.inf)]  # no update, and no (19)
+    assert_follows(partial(stated, rho=2), "ripples", "ags", options, 12, unlike)
+
+
+@pytest.mark.parametrize("method", ["svano-bfgs", "svano-bundle", "svano-gs"])
+def test_svano_asks_for_the_decrease_4_1(method):
+    stated = partial(dense_papers.svano, method=method, downshift=0.1, alpha=0.9, inner=3)
+    options = {"armijo": 0.9}
+    options |= {"downshift": 0.1, "inner_iterations": 3} if method == "svano-bundle" else {}
+    unlike = [partial(stated, alpha=0)]
+    if method != "svano-bundle":  # whose steps are whole, so that their power is of no account
+        unlike.append(partial(stated, power=1))
+    assert_follows(stated, "chained_crescent_2", method, options, 20, unlike)
+
+
+def test_svano_bfgs_outlives_a_failed_search_only_where_the_gradient_is_small():
+    def at_a_kink(slope):
+        def fun(x):
+            return slope * abs(x[0] - 1), [slope if x[0] >= 1 else -slope]
+
+        return minimize(fun, [1.0], jac=True, method="svano-bfgs")
+
+    steep, gentle, flat = map(at_a_kink, (1, 0.03, 1e-5))
+    assert (steep.status, steep.radius) == (2, 0.1) and (gentle.status, gentle.radius) == (2, 0.025)
+    assert flat.success
 
 
 @each(STOPPING)

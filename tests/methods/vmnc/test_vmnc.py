@@ -66,6 +66,15 @@ def test_line_search_takes_the_papers_trials():
     assert len(seen) == 4
 
 
+def test_a_first_step_too_short_for_13_still_descends():
+    fun = Recorded(lambda x: (x[0], np.ones(1)))
+    oracle, settings = oracle_and_settings("vmnc", fun, np.zeros(1))
+    search, fun.points = NullStepSearch(oracle, StepModel(1, 1, 0, 2), settings), []
+    short = settings["short_step"] / 2
+    assert search.find(np.zeros(1), 0, -np.ones(1), -1, 1, short) == (Outcome.DESCENT, short, 0)
+    assert len(fun.points) == 1
+
+
 @pytest.mark.parametrize(
     ("name", "B", "gamma", "constants", "branches"),
     [

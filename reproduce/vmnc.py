@@ -15,6 +15,7 @@ from scipy.optimize import OptimizeResult
 from nscy import minimize, problems
 
 WITHIN = 1e-4
+EXACT = ("rosenbrock", "crescent", "dem", "lq", "wong1")  # rows that match to the last digit
 
 
 class Row(NamedTuple):
@@ -92,6 +93,21 @@ def compare(chosen: list[problems.Problem]) -> str:
     return table("Table 2 (* ended without success)", header, rows)
 
 
+def closing_calls(chosen: list[problems.Problem]) -> str:
+    """The paper's stops unchecked. A budget that ends with the iteration leaves no closing call."""
+    rows = []
+    for problem in chosen:
+        if problem.name in EXACT:
+            whole = solve_tuned(problem, check_tolerance=np.inf).nfev
+            needed = next(
+                calls
+                for calls in range(1, whole + 1)
+                if solve_tuned(problem, check_tolerance=np.inf, maxfun=calls).success
+            )
+            rows.append([problem.name, TABLE_2[problem.name].calls, needed, whole - needed, whole])
+    return table("Unchecked stops", ["problem", "paper", "iteration", "closing", "nfev"], rows)
+
+
 def spread(chosen: list[problems.Problem], passes: int) -> str:
     """Several runs are chaotic, so one pass says little about another machine's."""
     calls, within = [], []
@@ -114,4 +130,5 @@ def tables(quick: bool) -> Iterator[str]:
     if quick:
         chosen = chosen[:7]
     yield compare(chosen)
+    yield closing_calls(chosen)
     yield spread(chosen, 3 if quick else 25)

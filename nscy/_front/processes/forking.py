@@ -57,7 +57,7 @@ def _package(thing: Any) -> str:
 def _reachable(thing: Any, is_neutral: bool) -> list[Any]:
     """What `thing` holds. Of its module's globals, a function holds only those that it names."""
     if type(thing) is FunctionType:
-        held = [thing.__closure__, thing.__defaults__, thing.__kwdefaults__, thing.__dict__]
+        held: list[Any] = [thing.__closure__, thing.__defaults__, thing.__kwdefaults__, vars(thing)]
         if not is_neutral:
             for name in _names(thing.__code__):
                 held += [thing.__globals__.get(name), sys.modules.get(name)]

@@ -19,7 +19,8 @@ from pathlib import Path, PurePosixPath
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 VERSIONS = ("3.11", "3.12", "3.13")
-CASES = [f"{route}-{version}" for version in VERSIONS for route in ("wheel", "sdist", "git")]
+ROUTES = ("wheel", "manylinux", "sdist", "git")
+CASES = [f"{route}-{version}" for version in VERSIONS for route in ROUTES]
 CASES.append(f"oldest-{VERSIONS[0]}")
 EXAMPLE = """
 import runpy, sys, nscy, numpy, scipy
@@ -64,6 +65,17 @@ class Shipment:
         self.check_contents(wheel)
         return wheel
 
+    def manylinux(self, version: str) -> Path:
+        """auditwheel fails unless a manylinux tag fits, and must find no library to copy in."""
+        python, folder = self.environment(version), self.scratch / f"manylinux-{version}"
+        pip(python, "install", "auditwheel", "patchelf")
+        path = f"PATH={python.parent}{os.pathsep}{os.environ['PATH']}"
+        run("env", path, "auditwheel", "repair", "--wheel-dir", folder, self.wheel(version))
+        (wheel,) = folder.glob("*manylinux*.whl")
+        self.check_contents(wheel)
+        print(wheel.name)
+        return wheel
+
     def _sdist(self) -> Path:
         python, folder = self.environment(VERSIONS[0]), self.scratch / "sdist"
         pip(python, "install", "build")
@@ -92,6 +104,8 @@ class Shipment:
         wanted: list[object]
         if route == "git":
             wanted = [f"git+{self.clone.as_uri()}"]
+        elif route == "manylinux":
+            wanted = [self.manylinux(version)]
         elif route == "sdist":
             wanted = [self.sdist()]
         else:

@@ -1,142 +1,121 @@
-"""Table 1 of Yang (2026), on the CUTEst problems that optiprofiler ships, beside SciPy's BFGS."""
+"""Tables 1 and 2 of Yang (2026), beside SciPy's BFGS, and a closer look at its hard problems."""
 
 import warnings
 from collections.abc import Iterator
-from functools import cache
 from importlib.util import find_spec
+from typing import Any
 
+import _strong_search
 import numpy as np
+from _cutest import Problem, load
 from _markdown import table
+from _yang_tables import TABLE_1, TABLE_2
+from scipy.optimize import OptimizeResult
 
 from nscy import minimize
 
-TOLERANCE = 1e-5
 QUICK_NAMES = ("BEALE", "CUBE", "DENSCHNC")
-RUNS: dict[str, tuple[str, dict[str, object]]] = {
+HARD_NAMES = ("BROWNBS", "DJTL", "HEART6LS")
+RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "arc, (28)": ("arc-bfgs", {}),
     "arc, (26)": ("arc-bfgs", {"bend_estimate": "difference"}),
     "robust": ("robust-bfgs", {}),
     "SciPy": ("BFGS", {"norm": 2, "maxiter": 6000}),
 }
 
-# The paper's number of variables and iterations.
-TABLE_1 = {
-    "BARD": (3, 16),
-    "BEALE": (2, 11),
-    "BIGGS6": (6, 71),
-    "BOX3": (3, 16),
-    "BRKMCC": (2, 5),
-    "BROWNAL": (10, 6),
-    "BROWNBS": (2, 38),
-    "BROWNDEN": (4, 22),
-    "CHNROSNB": (50, 160),
-    "CLIFF": (2, 5),
-    "CUBE": (2, 26),
-    "DENSCHNA": (2, 6),
-    "DENSCHNB": (2, 6),
-    "DENSCHNC": (2, 14),
-    "DENSCHND": (3, 76),
-    "DENSCHNF": (2, 8),
-    "DIXON3DQ": (10, 14),
-    "DJTL": (2, 86),
-    "ENGVAL2": (3, 31),
-    "ERRINROS": (81, 46),
-    "EXPFIT": (2, 11),
-    "FLETCBV2": (100, 96),
-    "FLETCHCR": (100, 206),
-    "GENHUMPS": (5, 65),
-    "GROWTHLS": (3, 1),
-    "HAIRY": (2, 52),
-    "HATFLDD": (3, 25),
-    "HATFLDE": (3, 32),
-    "HEART6LS": (6, 848),
-    "HELIX": (3, 28),
-    "HILBERTA": (10, 28),
-    "HILBERTB": (50, 8),
-    "HIMMELBB": (2, 7),
-    "HIMMELBF": (2, 6),
-    "HIMMELBG": (2, 6),
-    "HIMMELBH": (2, 5),
-    "HUMPS": (2, 67),
-    "JENSMP": (2, 1),
-    "KOWOSB": (4, 25),
-    "LOGHAIRY": (2, 78),
-    "MANCINO": (100, 122),
-    "MARATOSB": (2, 2),
-    "MEXHAT": (2, 1),
-    "OSBORNEB": (11, 49),
-    "PALMER1C": (8, 33),
-    "PALMER2C": (8, 38),
-    "PALMER3C": (8, 38),
-    "PALMER4C": (8, 36),
-    "PALMER5C": (6, 11),
-    "PALMER6C": (8, 60),
-    "PALMER7C": (8, 44),
-    "PALMER8C": (8, 50),
-    "ROSENBR": (2, 23),
-    "SINEVAL": (2, 65),
-    "SISSER": (2, 16),
-    "TOINTQOR": (50, 35),
-    "VARDIM": (100, 21),
-    "WATSON": (31, 46),
-    "YFITU": (3, 63),
-}
+
+def solve(problem: Problem, method: str, tol: float = 1e-5, **options: Any) -> OptimizeResult:
+    """With the field `small`: whether the gradient came below `tol`."""
+    with warnings.catch_warnings(action="ignore"):
+        result = minimize(
+            problem.evaluate, problem.x0, jac=True, method=method, tol=tol, options=options
+        )
+    result.small = bool(np.linalg.norm(problem.evaluate(result.x)[1]) < tol)
+    return result
 
 
-def run_all(name: str) -> tuple[int, list[tuple[int, int, bool]]]:
-    """The size, and for each run its iterations, calls and whether the gradient became small."""
-    from optiprofiler.problem_libs.s2mpj import s2mpj_load
+def count(iterations: int, small: bool) -> str:
+    return f"{iterations}{'' if small else ' *'}"
 
-    problem = s2mpj_load(name)
 
-    @cache  # these functions are slow, and the runs share many points
-    def evaluate(point: tuple[float, ...]) -> tuple[float, np.ndarray]:
-        return float(problem.fun(np.array(point))), problem.grad(np.array(point))
+def size(problem: Problem, theirs: int) -> object:
+    return theirs if len(problem.x0) == theirs else f"{len(problem.x0)} ({theirs})"
 
-    outcomes = []
-    for method, options in RUNS.values():
-        with warnings.catch_warnings(action="ignore"):
-            result = minimize(
-                lambda x: evaluate(tuple(x)),
-                problem.x0,
-                jac=True,
-                method=method,
-                tol=TOLERANCE,
-                options=options,
-            )
-        small = np.linalg.norm(evaluate(tuple(result.x))[1]) < TOLERANCE
-        outcomes.append((result.nit, result.nfev, bool(small)))
-    return problem.n, outcomes
+
+def means(columns: np.ndarray) -> list[str]:
+    return [f"{value:.1f}" for value in np.exp(np.log(columns).mean(axis=0))]
+
+
+def table_1(names: list[str]) -> Iterator[str]:
+    rows, iterations, calls, small, arcs = [], [], [], [], []
+    for name in names:
+        n, theirs = TABLE_1[name]
+        problem = load(name, n)
+        results = [solve(problem, method, **options) for method, options in RUNS.values()]
+        cells = [count(result.nit, result.small) for result in results]
+        rows.append([name.lower(), size(problem, n), theirs, results[0].arc_steps, *cells])
+        iterations.append([theirs, *(result.nit for result in results)])
+        calls.append([result.nfev for result in results])
+        small.append([result.small for result in results])
+        arcs.append(results[0].arc_steps > 0)
+    nit, nfev, bent = np.array(iterations), np.array(calls), np.array(arcs)
+    summary = [
+        [f"gradient norm below 1e-5, of {len(rows)}", "", *np.sum(small, axis=0)],
+        ["iterations", *means(nit)],
+        ["median of iterations over the paper's", ""]
+        + [f"{ratio:.2f}" for ratio in np.median(nit[:, 1:] / nit[:, :1], axis=0)],
+        ["calls", "", *means(nfev)],
+    ]
+    if bent.any():
+        summary += [
+            [f"iterations on the {bent.sum()} with an arc step", *means(nit[bent])],
+            ["calls on those", "", *means(nfev[bent])],
+        ]
+    yield table("Summary (geometric means)", ["", "paper", *RUNS], summary)
+    title = "Table 1: iterations (* gradient not small; the paper's size in brackets)"
+    yield table(title, ["problem", "n", "paper", "arc steps", *RUNS], rows)
+
+
+def table_2(names: list[str]) -> str:
+    """Its stop is on the largest entry of the gradient, so the iterates are searched for it."""
+    rows, figures = [], []
+    for name in names:
+        n, *theirs = TABLE_2[name]
+        problem, ours = load(name, n), []
+        results = [solve(problem, m, 1e-6, return_all=True) for m in ("arc-bfgs", "robust-bfgs")]
+        for result in results:
+            small = [abs(problem.evaluate(x)[1]).max() <= 1e-6 for x in result.allvecs]
+            ours.append((small.index(True), True) if any(small) else (result.nit, False))
+        arc, robust = (count(*outcome) for outcome in ours)
+        steps = results[0].arc_steps
+        rows.append([name.lower(), size(problem, n), steps, arc, theirs[0], robust, theirs[1]])
+        figures.append([ours[0][0], theirs[0], ours[1][0], theirs[1]])
+    rows.append(["geometric mean", "", "", *means(np.array(figures))])
+    header = ["problem", "n", "arc steps", "arc", "paper", "robust", "paper"]
+    return table("Table 2: iterations to a largest gradient entry of 1e-6", header, rows)
+
+
+def hard_problems(names: tuple[str, ...], maxiter: int) -> str:
+    rows = []
+    for name in names:
+        n, theirs = TABLE_1[name]
+        problem = load(name, n)
+        plain, wide = solve(problem, "arc-bfgs"), solve(problem, "arc-bfgs", max_curvature=1e9)
+        row = [name.lower(), theirs, count(plain.nit, plain.small), plain.blended_updates]
+        row.append(count(wide.nit, wide.small))
+        for curvature in 0.9, 0.1:
+            with warnings.catch_warnings(action="ignore"):
+                iterations, x = _strong_search.solve(problem, curvature, maxiter)
+            row.append(count(iterations, bool(np.linalg.norm(problem.evaluate(x)[1]) < 1e-5)))
+        rows.append(row)
+    header = ["problem", "paper", "nscy", "blended updates", "max_curvature=1e9"]
+    return table("The hard problems", [*header, "strong, 0.9", "strong, 0.1"], rows)
 
 
 def tables(quick: bool) -> Iterator[str]:
     if find_spec("optiprofiler") is None:
         yield 'Skipped: the CUTEst problems need `pip install ".[reproduce]"`.'
         return
-    rows, figures, alike = [], [], []
-    for name in QUICK_NAMES if quick else TABLE_1:
-        size, iterations = TABLE_1[name]
-        n, outcomes = run_all(name)
-        cells = [f"{nit}{'' if small else ' *'}" for nit, _, small in outcomes]
-        rows.append([name.lower(), n if n == size else f"{n} ({size})", iterations, *cells])
-        figures.append(outcomes)
-        alike.append(iterations if n == size else 0)
-    nit, calls, small = np.transpose(figures)
-    same = np.array(alike) > 0
-
-    def mean(values: np.ndarray) -> list[str]:
-        return [f"{np.exp(np.log(row).mean()):.1f}" for row in np.atleast_2d(values)]
-
-    summary = [
-        [f"gradient norm below {TOLERANCE:.0e}, of {len(rows)}", "", *small.sum(axis=1)],
-        ["iterations", "", *mean(nit)],
-        ["calls", "", *mean(calls)],
-        [
-            f"iterations on the {same.sum()} of the paper's size",
-            *mean(np.array(alike)[same]),
-            *mean(nit[:, same]),
-        ],
-    ]
-    yield table("Summary (geometric means)", ["", "paper", *RUNS], summary)
-    title = "Iterations (* gradient not small; the paper's size in brackets)"
-    yield table(title, ["problem", "n", "paper", *RUNS], rows)
+    yield from table_1(list(QUICK_NAMES if quick else TABLE_1))
+    yield table_2(list(QUICK_NAMES if quick else TABLE_2))
+    yield hard_problems(QUICK_NAMES if quick else HARD_NAMES, 2000)

@@ -58,10 +58,20 @@ def _eigen(matrix: np.ndarray, x: np.ndarray) -> tuple[float, np.ndarray]:
     return (misfit**2).sum() + (skew**2).sum(), 2 * np.c_[by_d, by_q.T].ravel()
 
 
+def _mancino(x: np.ndarray) -> tuple[float, np.ndarray]:
+    n, i = len(x), np.arange(1.0, len(x) + 1)
+    v, others = np.sqrt(x**2 + i[:, None] / i), 1 - np.eye(n)
+    s, c = np.sin(np.log(v)), np.cos(np.log(v))
+    misfit = 14 * n * x + (others * v * (s**5 + c**5)).sum(axis=1) - (i - n / 2) ** 3
+    slopes = others * x / v * (s**5 + c**5 + 5 * s * c * (s**3 - c**3)) + 14 * n * np.eye(n)
+    return misfit @ misfit, 2 * misfit @ slopes
+
+
 ONE_SIZE = {"DECONVU", "HIMMELBF", "YFITU"}
 NEAREST_SIZE = {"ERRINROS": 50}
 # The longest runs. `load` checks every evaluator against S2MPJ's own.
 IN_NUMPY: dict[str, Evaluate] = {
+    "MANCINO": _mancino,
     "FLETCHCR": _fletchcr,
     "EIGENALS": partial(_eigen, np.diag(np.arange(1.0, 11))),
     "EIGENBLS": partial(_eigen, 2 * np.eye(10) - np.eye(10, k=1) - np.eye(10, k=-1)),

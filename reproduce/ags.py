@@ -17,8 +17,6 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {  # Table 1
     "AGS-LBFGS-ill": ("ags", {"metric": "lbfgs", "least_curvature": 0, "greatest_change": np.inf}),
     "AGS-over": ("ags", {"metric": "overestimate"}),
     "AGS-over-ill": ("ags", {"metric": "overestimate", "greatest_stretch": np.inf}),
-    # Not in the paper. (19) then allows no stretch, which leaves the scale mu alone at work.
-    "AGS-over, no update": ("ags", {"metric": "overestimate", "greatest_stretch": 0.5}),
 }
 CLAIMS = [  # the first of each pair, the second, and the paper's verdict on the first's radius
     ("AGS", "GS", "smaller"),
@@ -27,7 +25,6 @@ CLAIMS = [  # the first of each pair, the second, and the paper's verdict on the
     ("AGS-over", "AGS-LBFGS", "smaller"),
     ("AGS-LBFGS-ill", "AGS-LBFGS", "larger"),
     ("AGS-over-ill", "AGS-over", "alike"),
-    ("AGS-over", "AGS-over, no update", ""),
 ]
 
 

@@ -192,7 +192,7 @@ def growing(x):
         ({"constraints": NonlinearConstraint(sum, 0, 9, keep_feasible=True)}, "keep_feasible"),
         ({"options": [1]}, "options must be a dict"),
         ({"options": {"maxiter": -1}}, "maxiter must be int"),
-        ({"options": {"maxiter": 2.5}}, "maxiter must be int"),
+        ({"options": {"bundle_size": 4.5}}, "bundle_size must be int"),
         ({"options": {"maxfev": "9"}}, "maxfev must be int"),
         ({"options": {"maxtime": np.nan}}, "maxtime must be"),
         ({"options": {"disp": "table"}}, "disp must be"),

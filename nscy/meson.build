@@ -37,7 +37,22 @@ core = declare_dependency(
   link_with: [kernels, long_loops],
   dependencies: cc.find_library('m', required: false),
 )
-extension = {'dependencies': core, 'install': true}
+# SciPy 1.18 may be built with 64-bit BLAS integers, and names their type.
+has_blas_int = run_command(
+  py, '-c', '''
+import pathlib, scipy
+print("blas_int" in (pathlib.Path(scipy.__file__).parent / "linalg/cython_blas.pxd").read_text())
+''', check: true,
+).stdout().strip() == 'True'
+configure_file(
+  input: 'blas_int.pxi.in', output: 'blas_int.pxi',
+  configuration: {
+    'BLAS_INT': has_blas_int ? 'from scipy.linalg.cython_blas cimport blas_int' : 'ctypedef int blas_int',
+  },
+)
+extension = {
+  'dependencies': core, 'install': true, 'cython_args': ['-I', meson.current_build_dir()],
+}
 # For modules whose long loops are all in the kernels, -O3 only lengthens the build.
 no_hot_loops = get_option('optimization') == '3' ? ['optimization=2'] : []
 

@@ -97,5 +97,6 @@ def _check_memory(spec: MethodSpec, given: list[Any], n: int, limit: float) -> N
     if needed > limit:
         raise MemoryError(
             f"{what} {needed / 1e9:.3g} GB at {n} variables, more than memory_limit "
-            f"({limit / 1e9:.3g} GB). Raise that option, or keep to bounds and fewer rows."
+            f"({limit / 1e9:.3g} GB). Raise that option, or keep to bounds and fewer rows, "
+            "which lm-bundle takes."
         )

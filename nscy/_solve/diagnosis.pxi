@@ -136,7 +136,8 @@ cdef class Diagnosis:
         cdef double rounding = DBL_EPSILON * absolute_dot(best.n, best.g, best.x)
         if fabs(best.f) < 100 * noise:  # f has come down to the rounding of the terms it began with
             rounding = max(rounding, 100 * DBL_EPSILON * fall)
-        if noise > max(matters, 100 * rounding, 1e-290):  # a constant f has no noise
+        # A constant f has no noise, and one that has been 0 throughout no size to hold it against.
+        if matters > 0 and noise > max(matters, 100 * rounding, 1e-290):
             halt(NOISE_LIMIT, "noise", noise, matters)
         return 0
 

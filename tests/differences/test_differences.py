@@ -1,5 +1,6 @@
 """Solving from values alone."""
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -145,6 +146,7 @@ def test_the_workers_get_whole_batches():
     assert sizes[-1] == 9
 
 
-def test_processes_need_a_picklable_function():
+def test_processes_need_a_picklable_function_without_cloudpickle(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cloudpickle", None)
     with pytest.raises(TypeError, match="workers: fun cannot be sent"):
         minimize(lambda x: cone(x), START, options={"workers": 2})

@@ -39,6 +39,8 @@ class Constraints:
 
     def nearest(self, x: Vector) -> Vector | None:
         """A point near `x` that meets the bounds and the rows, if one is found."""
+        if not np.abs(x).max() < 1e300:  # the rows' values would overflow
+            return None
         point, found = nearest_feasible(x, self.box, self.matrix, (self.row_lower, self.row_upper))
         return point if found else None
 

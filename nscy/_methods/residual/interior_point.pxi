@@ -10,6 +10,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, hypot, sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
+include "blas_int.pxi"
+
 from nscy._linalg.compiled cimport Workspace
 from nscy._linalg.kernels cimport all_finite, axpy, copy, dot, rows_add_to, rows_dot, zero
 from nscy._solve.compiled cimport Budget
@@ -184,7 +186,7 @@ cdef class InteriorPoint:
     cdef void _add_squares(self, Py_ssize_t count, const double* rows,
                            const double* weights) noexcept nogil:
         cdef Py_ssize_t i, k, first = 0
-        cdef int n = self._n, stride = n + 1, size
+        cdef blas_int n = self._n, stride = n + 1, size
         cdef double one = 1, root
         while first < count:
             size = min(ROW_BLOCK, count - first)

@@ -183,11 +183,16 @@ def test_auto_takes_either_kind_of_metric_back(n, first_method):
 
 
 def test_constraints_beyond_the_memory_limit_are_refused():
-    rows = optimize.LinearConstraint(np.ones((1, 20)), 1, 1)
-    with pytest.raises(MemoryError, match="lm-bundle"):
-        nscy.minimize(
-            separable(20), np.zeros(20), jac=True, constraints=rows, options={"memory_limit": 1000}
+    def solve(rule):
+        options = {"memory_limit": 1000}
+        return nscy.minimize(
+            separable(20), np.zeros(20), jac=True, constraints=rule, options=options
         )
+
+    with pytest.raises(MemoryError, match="lm-bundle"):
+        solve(optimize.NonlinearConstraint(np.sum, 1, 1))
+    result = solve(optimize.LinearConstraint(np.ones((1, 20)), 1, 1))
+    assert result.success and result.method == "lm-bundle"
 
 
 @pytest.mark.parametrize("n", [5, 200, 300])

@@ -5,6 +5,8 @@ import numpy as np
 cimport cython
 from scipy.linalg.cython_blas cimport dgemm
 
+include "blas_int.pxi"
+
 from nscy._linalg.compiled cimport Workspace, from_array, to_array
 from nscy._linalg.kernels cimport (
     combine, copy, largest, padded, rows_add_to, rows_dot, rows_there_and_back, rows_update, scale,
@@ -128,7 +130,7 @@ cdef class Factor:
     cdef void restore_rows(self, Py_ssize_t m, const double* slopes, Py_ssize_t stride,
                            double* images) noexcept nogil:
         cdef Py_ssize_t j, k, n = self.n
-        cdef int rows = m, length = n, depth, apart = stride, columns_apart = self._stride
+        cdef blas_int rows = m, length = n, depth, apart = stride, columns_apart = self._stride
         cdef double one = 1
         if not self._dense:
             for j in range(m):
@@ -182,7 +184,7 @@ cdef class Factor:
 
     cdef void _fold(self) noexcept nogil:
         cdef Py_ssize_t i, j, k, tiles = (self.n + TILE - 1) // TILE
-        cdef int n = self.n, stride = self._stride, height, width, depth
+        cdef blas_int n = self.n, stride = self._stride, height, width, depth
         cdef double one = 1
         if not self._dense:
             zero(self.n * self._stride, self._columns)

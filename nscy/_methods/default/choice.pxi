@@ -21,6 +21,7 @@ cdef double TRIAL_WINDOWS = 2
 # many kinks. On a maximum each step lowers one piece, and only the dense metric remembers them.
 cdef double EARLY = 0.5  # steps for each variable, or three windows
 cdef double TAIL = 0.01  # of the fall: the most that the last window gained
+cdef double BROAD = 0.1  # of the variables: the least that the gradient involves
 cdef double LONG_RUN = 2  # gradients for each variable
 cdef double VERY_LONG = 10  # long runs
 # Of the scale of f: gains that a limited run should be past once it is long, if it has won a trial,
@@ -102,7 +103,8 @@ cdef class Choice:
                 self._steps <= max(EARLY * stage.form.n, 3 * LEAST_WINDOW)
                 and self._dense_cost() > CHEAP and stage.lens.edge is None
                 and LIMITED_ACCURACY * stage.accuracy.scale < gain
-                and gain < TAIL * (stage.accuracy.first_value - self._window_value))
+                and gain < TAIL * (stage.accuracy.first_value - self._window_value)
+                and self._is_gradient_broad())
             return self._on_trial
         self._limited_fits = False
         return self._has_crawled(gain / stage.accuracy.scale)
@@ -121,6 +123,13 @@ cdef class Choice:
         """A proposal led to this form, or it could not be left. It is to end the solve."""
         self._on_trial = self._limited_fits = False
         self._dense_fits &= not limited
+
+    cdef bint _is_gradient_broad(self) noexcept nogil:
+        """One that tells of a few variables is that of a single piece."""
+        cdef Py_ssize_t i, count = 0
+        for i in range(self._gateway.n):
+            count += self._gateway.best.g[i] != 0
+        return count > BROAD * self._gateway.n
 
     cdef double _dense_cost(self) noexcept nogil:
         cdef const double* x = self._gateway.best.x

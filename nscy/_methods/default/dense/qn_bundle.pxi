@@ -37,6 +37,8 @@ cdef double CHALLENGE = 30  # of all of J, when the predicted decrease is below 
 cdef double CHALLENGE_SHARE = 0.1  # of all calls, after which the least number of them will do
 cdef double LEAST_CHALLENGES = 2
 cdef double MOST_CHALLENGES = 10
+cdef Py_ssize_t LONG_NULL_RUN = 50  # after which a search begins near where the last one ended
+cdef double REGROWTH = 1.3
 cdef Py_ssize_t WIDENINGS = 6  # in a row, until the model has a step to offer
 # In tolerances:
 cdef double SETTLED = 3  # the predicted decrease that ends a challenge
@@ -143,6 +145,8 @@ cdef class QnBundle(Form):
         predicted = self.model.decrease
         if self.challenges:  # a check of this minimum must not leap to another basin
             t = min(self.span() / norm(self.n, self.model.direction), 1)
+            if self.nulls > LONG_NULL_RUN and self.trial.t < 1:  # or each is shortened anew
+                t = min(t, REGROWTH * self.trial.t)
         if search(self, predicted, t, self.accuracy.rounding, self.first):
             self.learn(&self.trial, predicted)
             return RUNNING

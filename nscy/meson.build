@@ -1,6 +1,7 @@
 # Python files and stubs are installed as they stand, so a new one needs no entry here.
+# -P keeps this folder, whose _typing.py has the name of a standard module, off the path.
 not_installed = run_command(
-  py, '-c', '''
+  py, '-P', '-c', '''
 import pathlib, sys
 for path in pathlib.Path(sys.argv[1]).rglob("*.*"):
     if path.suffix not in (".py", ".pyi", ".typed"):
@@ -39,7 +40,7 @@ core = declare_dependency(
 )
 # SciPy 1.18 may be built with 64-bit BLAS integers, and names their type.
 has_blas_int = run_command(
-  py, '-c', '''
+  py, '-P', '-c', '''
 import pathlib, scipy
 print("blas_int" in (pathlib.Path(scipy.__file__).parent / "linalg/cython_blas.pxd").read_text())
 ''', check: true,

@@ -54,8 +54,11 @@ configure_file(
 extension = {
   'dependencies': core, 'install': true, 'cython_args': ['-I', meson.current_build_dir()],
 }
-# For modules whose long loops are all in the kernels, -O3 only lengthens the build.
-no_hot_loops = get_option('optimization') == '3' ? ['optimization=2'] : []
+# Most of a module's C handles Python objects. Optimizing that doubles the build and gains nothing,
+# so the long loops are in the C files. A module with no short, hot loops is not inlined either.
+is_release = get_option('optimization') == '3'
+light = extension + {'override_options': is_release ? ['optimization=1'] : []}
+lightest = light + {'c_args': is_release ? cc.get_supported_arguments('-fno-inline') : []}
 
 # The longest to compile come first.
 subdir('_methods/default')

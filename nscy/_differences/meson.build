@@ -1,3 +1,1 @@
-py.extension_module(
-  'compiled', 'compiled.pyx', kwargs: extension, subdir: 'nscy/_differences', override_options: no_hot_loops,
-)
+py.extension_module('compiled', 'compiled.pyx', kwargs: lightest, subdir: 'nscy/_differences')

@@ -56,6 +56,45 @@ NSCY_DISPATCH void nscy_combine(ptrdiff_t n, double a, const double *x, double b
         out[i] = a * x[i] + b * y[i];
 }
 
+NSCY_DISPATCH void nscy_multiply(ptrdiff_t n, const double *x, const double *y, double *out)
+{
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = x[i] * y[i];
+}
+
+NSCY_DISPATCH void nscy_divide(ptrdiff_t n, const double *x, const double *y, double *out)
+{
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = x[i] / y[i];
+}
+
+NSCY_DISPATCH void nscy_confine(ptrdiff_t n, const double *lower, const double *upper, double *x)
+{
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double raised = lower[i] > x[i] ? lower[i] : x[i];
+        x[i] = upper[i] < raised ? upper[i] : raised;
+    }
+}
+
+NSCY_DISPATCH void nscy_keep_largest(ptrdiff_t n, const double *x, double *peaks)
+{
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++)
+        peaks[i] = fabs(x[i]) > peaks[i] ? fabs(x[i]) : peaks[i];
+}
+
+NSCY_DISPATCH double nscy_most_change(ptrdiff_t n, const double *x, const double *g,
+                                      const double *y, const double *h)
+{
+    double sum = 0;
+    for (ptrdiff_t i = 0; i < n; i++)
+        sum += (fabs(g[i]) + fabs(h[i])) * fabs(x[i] - y[i]);
+    return sum;
+}
+
 NSCY_DISPATCH void nscy_rows_dot(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride,
                                  const double *x, double *out)
 {

@@ -18,6 +18,12 @@ int nscy_all_finite(ptrdiff_t n, const double *x);
 void nscy_scale(ptrdiff_t n, double a, double *x);
 void nscy_axpy(ptrdiff_t n, double a, const double *x, double *y);
 void nscy_combine(ptrdiff_t n, double a, const double *x, double b, const double *y, double *out);
+void nscy_multiply(ptrdiff_t n, const double *x, const double *y, double *out);
+void nscy_divide(ptrdiff_t n, const double *x, const double *y, double *out);
+void nscy_confine(ptrdiff_t n, const double *lower, const double *upper, double *x);
+void nscy_keep_largest(ptrdiff_t n, const double *x, double *peaks);
+double nscy_most_change(ptrdiff_t n, const double *x, const double *g, const double *y,
+                        const double *h);
 void nscy_rows_dot(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride,
                    const double *x, double *out);
 void nscy_rows_add_to(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride,

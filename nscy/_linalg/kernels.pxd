@@ -18,6 +18,16 @@ cdef extern from "kernels.h" nogil:
     # out = a x + b y; out may be x or y
     void combine "nscy_combine"(
         Py_ssize_t n, double a, const double* x, double b, const double* y, double* out)
+    # Entry by entry; out may be x or y.
+    void multiply "nscy_multiply"(Py_ssize_t n, const double* x, const double* y, double* out)
+    void divide "nscy_divide"(Py_ssize_t n, const double* x, const double* y, double* out)
+    # Clips x to the box.
+    void confine "nscy_confine"(Py_ssize_t n, const double* lower, const double* upper, double* x)
+    # peaks[i] = max(peaks[i], |x[i]|)
+    void keep_largest "nscy_keep_largest"(Py_ssize_t n, const double* x, double* peaks)
+    # sum (|g_i| + |h_i|) |x_i - y_i|
+    double most_change "nscy_most_change"(
+        Py_ssize_t n, const double* x, const double* g, const double* y, const double* h)
     # out[j] = rows[j] . x
     void rows_dot "nscy_rows_dot"(
         Py_ssize_t m, Py_ssize_t n, const double* rows, Py_ssize_t stride,

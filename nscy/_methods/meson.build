@@ -1,3 +1,1 @@
-py.extension_module(
-  'papers', 'papers.pyx', kwargs: extension, subdir: 'nscy/_methods', override_options: no_hot_loops,
-)
+py.extension_module('papers', 'papers.pyx', kwargs: lightest, subdir: 'nscy/_methods')

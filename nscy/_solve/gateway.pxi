@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 from libc.string cimport memcmp
 
-from nscy._linalg.kernels cimport all_finite, copy
+from nscy._linalg.kernels cimport all_finite, copy, most_change
 
 # A longer run can afford a call or two at its end to test the gradient. A shorter one is spared
 # them if its own calls look consistent.
@@ -121,17 +121,14 @@ cdef class Gateway(Oracle):
 
     cdef bint _is_over_cliff(self, const double* x, double f, const double* g) noexcept nogil:
         """Whether f has jumped, as it does to the constant with which people mark "not here"."""
-        cdef double rise = f - self.best.f, explained = 0
+        cdef double rise = f - self.best.f
         cdef double fall = fabs(self.best.first_value - self.best.f)
         cdef double size = max(fabs(self.best.f), scale_of(self.best.f, fall), LEAST_CLIFF * fall)
-        cdef Py_ssize_t i
         # While no point is feasible, the answer may lie far above the best value.
         if not (self.domain.has_cliffs and self.best.found and rise > max(
                 size * (CLIFF if self.best.violation else LEAST_CLIFF), 1e3 * self.noise)):
             return False
-        for i in range(self.n):
-            explained += (fabs(g[i]) + fabs(self.best.g[i])) * fabs(x[i] - self.best.x[i])
-        if not rise > CLIFF * explained:
+        if not rise > CLIFF * most_change(self.n, x, g, self.best.x, self.best.g):
             return False
         self.domain.note_cliff(self.best.f, f)
         return True

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from nscy._linalg.kernels cimport absolute_dot, copy, norm, squared_distance
+from nscy._linalg.kernels cimport absolute_dot, copy, keep_largest, norm, squared_distance
 from nscy._solve.compiled cimport least_fall, scale_of
 
 # From a start that is already optimal, the only scale is this share of how much f rose nearby.
@@ -57,10 +57,7 @@ cdef class Accuracy:
                 + EXCUSABLE_ROUNDINGS * (self._last_digits + self._oracle.noise))
 
     cdef void observe(self, const double* g, double change) noexcept nogil:
-        cdef double* steepest = self.steepest
-        cdef Py_ssize_t i
-        for i in range(self._n):
-            steepest[i] = max(steepest[i], fabs(g[i]))
+        keep_largest(self._n, g, self.steepest)
         if self._variation == 0 and change != 0:
             self._variation = min(fabs(change), fabs(self.first_value) / IDLE_FALL or INFINITY)
             self.refresh(self._f)

@@ -1,1 +1,1 @@
-py.extension_module('compiled', 'compiled.pyx', kwargs: extension, subdir: 'nscy/_methods/default')
+py.extension_module('compiled', 'compiled.pyx', kwargs: light, subdir: 'nscy/_methods/default')

@@ -7,7 +7,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 
 from nscy._linalg.compiled cimport from_array
-from nscy._linalg.kernels cimport absolute_dot, axpy, combine, dot
+from nscy._linalg.kernels cimport absolute_dot, axpy, combine, confine, dot
 
 # Of a row's terms. Its value, summed in any order, then still meets the limit.
 cdef double FENCE_MARGIN = 4 * DBL_EPSILON
@@ -68,10 +68,8 @@ cdef class Domain:
         return min(max(x + step, self.lower[i]), self.upper[i])
 
     cdef void clip(self, double* x) noexcept nogil:
-        cdef Py_ssize_t i
         if self.lower:
-            for i in range(self.n):
-                x[i] = min(max(x[i], self.lower[i]), self.upper[i])
+            confine(self.n, self.lower, self.upper, x)
 
     cdef void admit(self, double* x) noexcept nogil:
         if self.fenced:

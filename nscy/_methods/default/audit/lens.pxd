@@ -29,5 +29,6 @@ cdef class Lens(Oracle):
     # How far the best point is from one that was found outside the domain.
     cdef double clearance(self) noexcept nogil
     cdef double _from_best(self, const double* z) noexcept nogil
+    cdef const double* _seen(self, const double* z) noexcept nogil
     cdef int _note_outside(self, const double* z) except -1 nogil
     cdef int _finish(self, int finite) noexcept nogil

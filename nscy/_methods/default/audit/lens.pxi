@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport all_finite, copy, zero
+from nscy._linalg.kernels cimport all_finite, copy, divide, multiply, zero
 
 
 @cython.final
@@ -33,11 +33,8 @@ cdef class Lens(Oracle):
 
     cdef int evaluate(self, const double* z, double* f, double* g) except -1 nogil:
         cdef Py_ssize_t k, n = self.n
-        cdef const double* x = z
+        cdef const double* x = self._seen(z)
         cdef int finite
-        if self.units:
-            self.to_user(z, self._point)
-            x = self._point
         if self.edge is None:
             finite = self.gateway.evaluate(x, f, g)
         else:
@@ -55,18 +52,23 @@ cdef class Lens(Oracle):
         return self._finish(finite)
 
     cdef int value(self, const double* z, double* f) except -1 nogil:
-        if self.units:
-            self.to_user(z, self._point)
-        cdef int finite = self.gateway.value(self._point if self.units else z, f)
+        cdef int finite = self.gateway.value(self._seen(z), f)
         if self.hides_objective:
             f[0] = 0
         return self._finish(finite)
 
     cdef int look(self, const double* z, double* f) except -1 nogil:
-        if self.value(z, f) and (not self.constraint_count or self.gateway.constraints.measure(
-                self._point if self.units else z)):
+        if self.value(z, f) and (
+                not self.constraint_count or self.gateway.constraints.measure(self._seen(z))):
             return 1
         return self._note_outside(z)
+
+    cdef const double* _seen(self, const double* z) noexcept nogil:
+        """The point as the user's functions get it."""
+        if not self.units:
+            return z
+        self.to_user(z, self._point)
+        return self._point
 
     cdef int _note_outside(self, const double* z) except -1 nogil:
         self.rejections += 1
@@ -101,18 +103,14 @@ cdef class Lens(Oracle):
         return np.ones(self.n) if self.unit_array is None else self.unit_array
 
     cdef void to_user(self, const double* z, double* x) noexcept nogil:
-        cdef Py_ssize_t i
         if self.units:
-            for i in range(self.n):
-                x[i] = z[i] * self.units[i]
+            multiply(self.n, z, self.units, x)
         elif x != z:
             copy(self.n, z, x)
 
     cdef void to_form(self, const double* x, double* z) noexcept nogil:
-        cdef Py_ssize_t i
         if self.units:
-            for i in range(self.n):
-                z[i] = x[i] / self.units[i]
+            divide(self.n, x, self.units, z)
         elif x != z:
             copy(self.n, x, z)
 

@@ -9,8 +9,8 @@ include "blas_int.pxi"
 
 from nscy._linalg.compiled cimport Workspace, from_array, to_array
 from nscy._linalg.kernels cimport (
-    combine, copy, largest, padded, rows_add_to, rows_dot, rows_there_and_back, rows_update, scale,
-    zero)
+    combine, copy, largest, multiply, padded, rows_add_to, rows_dot, rows_there_and_back,
+    rows_update, scale, zero)
 
 cdef enum:
     CACHED = 150  # up to this n, J stays in cache and an update is cheapest made at once
@@ -77,12 +77,10 @@ cdef class Factor:
             self._fold()
 
     cdef void whiten(self, const double* g, double* out) noexcept nogil:
-        cdef Py_ssize_t i
         if self._dense:
             rows_dot(self.n, self.n, self._columns, self._stride, g, out)
         else:
-            for i in range(self.n):
-                out[i] = self._diagonal[i] * g[i]
+            multiply(self.n, self._diagonal, g, out)
         self._add_held_slope(g, out)
         scale(self.n, self._scale, out)
 
@@ -100,13 +98,11 @@ cdef class Factor:
         scale(n, self._scale, out)
 
     cdef void restore(self, const double* v, double* out) noexcept nogil:
-        cdef Py_ssize_t i
         if self._dense:
             zero(self.n, out)
             rows_add_to(self.n, self.n, self._columns, self._stride, v, out)
         else:
-            for i in range(self.n):
-                out[i] = self._diagonal[i] * v[i]
+            multiply(self.n, self._diagonal, v, out)
         self._add_held_image(v, out)
         scale(self.n, self._scale, out)
 

@@ -16,9 +16,9 @@ cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 
 from nscy._linalg.compiled cimport RAY, UNUSED, SimplexQP, Workspace, from_array, to_array
-from nscy._linalg.kernels cimport axpy, combine, copy, dot, scale, zero
+from nscy._linalg.kernels cimport axpy, combine, confine, copy, dot, multiply, scale, zero
 from nscy._methods.default.limited.long_loops cimport (
-    BLOCK, Face, clip, cross, dual_slope, fit_step, mix, split_face)
+    BLOCK, Face, add_pressure, cross, dual_slope, fit_step, mix, split_face)
 
 cdef enum:  # the tables of inner products; R is G and Y side by side
     FREE_RDR
@@ -99,25 +99,22 @@ cdef class LimitedSubproblem:
 
     cdef void trial_point(self, double t, double* point) noexcept nogil:
         cdef const double* step = self._wish if t == 1 and self._face else self.direction
-        cdef Py_ssize_t i
         combine(self._bundle.n, 1, self.box.x, t, step, point)
         if self._face:
-            for i in range(self._bundle.n):
-                point[i] = clip(point[i], self.box.lower[i], self.box.upper[i])
+            confine(self._bundle.n, self.box.lower, self.box.upper, point)
 
     cdef void follow_move(self, const double* step) noexcept nogil:
         if self._face:
             axpy(self._bundle.n, -1, step, self._wish)
 
     cdef bint _attempt(self) noexcept nogil:
-        cdef Py_ssize_t i, n = self._bundle.n
+        cdef Py_ssize_t n = self._bundle.n
         cdef double descent
         if not (self._find_face() if self._face else self._solve_on_face(self.direction)):
             return False
         descent = self.squared_length = -dot(n, self.force, self.direction)
         if self._face:
-            for i in range(n):
-                self.force[i] += (self._wish[i] - self.direction[i]) / self._metric.diagonal[i]
+            add_pressure(n, self._metric.diagonal, self._wish, self.direction, self.force)
             self.squared_length = -dot(n, self.force, self.direction)
         self.decrease = descent + dot(self._bundle.count, self._bundle.weights, self._bundle.shifts)
         if self._row_count:
@@ -266,7 +263,7 @@ cdef class LimitedSubproblem:
         """Solve K X = [C, r], with each pair scaled to s . y = 1, and fill in the QP."""
         cdef Py_ssize_t i, j, stride = self._stride, size = stride * stride
         cdef Py_ssize_t cuts = self._bundle.count + self._row_count, pairs = self._metric.count
-        cdef Py_ssize_t both = 2 * pairs
+        cdef Py_ssize_t both = 2 * pairs, capacity = self._qp.capacity
         cdef const double* rdr = self._tables + FREE_RDR * size
         cdef const double* sr = self._tables + FREE_SR * size
         cdef const double* held_ss = self._tables + HELD_SS * size
@@ -274,6 +271,7 @@ cdef class LimitedSubproblem:
         cdef double* system = self._system
         cdef double* units = self._coefficients
         cdef double* products = self._coefficients + stride
+        cdef double* gram = self._qp.gram
         cdef double* s_row
         cdef double* y_row
         cdef double unit
@@ -307,8 +305,7 @@ cdef class LimitedSubproblem:
             self._qp.costs[j] = (
                 self._bundle.shifts[j] if j < self._bundle.count else 0) - products[cuts]
             for i in range(j, cuts):
-                self._qp.gram[j * self._qp.capacity + i] = products[i]
-                self._qp.gram[i * self._qp.capacity + j] = products[i]
+                gram[j * capacity + i] = gram[i * capacity + j] = products[i]
 
     cdef void _form_wish(self, double* wish) noexcept nogil:
         """wish = D (U p - G z), and force = G z."""
@@ -331,7 +328,6 @@ cdef class LimitedSubproblem:
                     self.force + start)
             combine(length, -1, self.force + start, 0, self.force + start, wish + start)
             mix(pairs, self._metric.changes, p + pairs, start, length, wish + start)
-            for i in range(start, start + length):
-                wish[i] *= diagonal[i]
+            multiply(length, wish + start, diagonal + start, wish + start)
             mix(pairs, self._metric.steps, p, start, length, wish + start)
             start += length

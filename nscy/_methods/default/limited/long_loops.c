@@ -130,6 +130,14 @@ NSCY_DISPATCH double nscy_dual_slope(nscy_box box, ptrdiff_t n, const double *di
     return sum;
 }
 
+NSCY_DISPATCH void nscy_add_pressure(ptrdiff_t n, const double *diagonal, const double *wish,
+                                     const double *step, double *force)
+{
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++)
+        force[i] += (wish[i] - step[i]) / diagonal[i];
+}
+
 #define PAIR(stays_at_bound)                                                                \
     _Pragma("omp simd reduction(+ : sy, sg, ss, s_energy, y_energy)")                       \
     for (ptrdiff_t i = 0; i < n; i++) {                                                     \

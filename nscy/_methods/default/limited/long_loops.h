@@ -39,6 +39,8 @@ double nscy_fit_step(nscy_box box, ptrdiff_t n, const double *diagonal, const do
 double nscy_dual_slope(nscy_box box, ptrdiff_t n, const double *diagonal, const double *last_wish,
                        const double *wish, double share);
 
+void nscy_add_pressure(ptrdiff_t n, const double *diagonal, const double *wish, const double *step,
+                       double *force);
 nscy_secant nscy_make_pair(nscy_box box, ptrdiff_t n, const double *diagonal, const double *point,
                            const double *old_gradient, const double *gradient, double *s,
                            double *y);

@@ -63,6 +63,9 @@ cdef extern from "long_loops.h" nogil:
     double dual_slope "nscy_dual_slope"(
         Box box, Py_ssize_t n, const double* diagonal, const double* last_wish, const double* wish,
         double share)
+    # force += D^-1 (wish - step), which are the bounds' multipliers
+    void add_pressure "nscy_add_pressure"(
+        Py_ssize_t n, const double* diagonal, const double* wish, const double* step, double* force)
 
     # s = point - x and y = gradient - old_gradient, but y is 0 where x stays at a bound.
     Secant make_pair "nscy_make_pair"(

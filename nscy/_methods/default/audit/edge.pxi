@@ -79,7 +79,7 @@ cdef class Edge:
     cdef int evaluate(self, const double* x, double* f, double* g) except -1 nogil:
         cdef Py_ssize_t j, n = self._n
         cdef double gauge = 1, width = 1, along, grain, t, back
-        cdef const double* normal
+        cdef const double* normal = NULL
         if self._gateway.evaluate(x, f, g):
             return 1
         combine(n, 1, x, -1, self.anchor, self._ray)

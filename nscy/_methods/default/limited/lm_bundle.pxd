@@ -36,7 +36,6 @@ cdef class LmBundle(Form):
     cdef double _sweep_gain
     cdef double _rate_to_beat
     cdef double _decade
-    cdef bint _gains_falling
     cdef Py_ssize_t _sweep_due
     cdef Py_ssize_t _rest_until
     cdef Py_ssize_t _idle_sweeps

@@ -35,11 +35,13 @@ cdef double CHECK_DECADE = 40
 cdef double EFFORT = 0.03  # at least this share of all steps so far
 cdef double CHECK_EFFORT = 0.08
 cdef double DECADE_GROWTH = 0.3  # for each call of a sweep that did better than the bundle
+cdef double LATE_GAIN = 10  # times the accuracy; after a slow sweep that gained less, half of that
 
-# How hot, at first. Heat costs calls, but what a sweep gains along a flat valley grows with it.
-cdef double SWEEP_HEAT = 12  # times the last sweep's gain
+# How hot, at first. What a sweep gains along a flat valley grows with its heat and its length. But
+# heat also moves the floor, which hides a short edge, so a long sweep is cooler.
+cdef double SWEEP_HEAT = 3  # times the last sweep's gain
 cdef double WINDOW_HEAT = 5  # times the last window's gain
-cdef double LEAST_HEAT = 2e-3  # times the scale of f; less for long sweeps while their gains fall
+cdef double LEAST_HEAT = 2e-3  # times the scale of f
 
 # What follows.
 cdef double HANDOVER = 2  # the bundle's metric, as a multiple of the sweep's last
@@ -301,8 +303,7 @@ cdef class LmBundle(Form):
         self._decade = max(self._decade, EFFORT * self._steps)
         if self.checking:
             self._decade = max(self._decade, CHECK_EFFORT * self._steps, CHECK_DECADE)
-        if self._gains_falling:
-            heat *= min(CHECK_DECADE / self._decade, 1) ** 2
+        heat *= min(CHECK_DECADE / self._decade, 1)
         heat = max(heat, SWEEP_HEAT * self._sweep_gain, WINDOW_HEAT * self._window_gain)
         self._alignment = self._bundle_alignment() if self.checking else INFINITY
         if self._rows is not None:
@@ -332,10 +333,12 @@ cdef class LmBundle(Form):
         cdef double gain = self.sweep.origin_value - self.f, rate = gain / self.sweep.calls
         cdef bint won = rate >= self._bundle_rate, gained = gain > self._enough()
         cdef int status = self._judge_sweep(gain)
-        self._decade += min(self.sweep.calls, 5 * self._decade) * (
-            DECADE_GROWTH if won else DECADE_GROWTH / 10)
+        cdef double growth = DECADE_GROWTH if won else DECADE_GROWTH / 10
+        if self._decade > PATIENT_DECADE and self.sweep.stranded_at < 10 * self._enough() and (
+                gain < LATE_GAIN * self.accuracy.tolerance):
+            growth = min(growth, DECADE_GROWTH / 2)
+        self._decade += growth * min(self.sweep.calls, 5 * self._decade)
         self._rate_to_beat = rate if won else max(rate / 10, self._bundle_rate / 1000)
-        self._gains_falling = self._doubt() < gain < self._sweep_gain / 2
         self._sweep_gain, self._sweep_due = gain, 3 * self._steps
         if won and (gained or self.metric.roughness >= 0.5):
             self.metric.count = 0

@@ -229,7 +229,8 @@ NSCY_DISPATCH double nscy_walk_energy(nscy_walk walk, ptrdiff_t n, const double 
         double point = walk.point[i] - step * heat * inverse * (g[i] + velocity);           \
         walk.point[i] = point = (inside);                                                   \
         double loose = (pressed) ? 0.0 : 1.0;                                               \
-        double own = loose * (step * velocity) * inverse * velocity;                        \
+        double lead = (point - walk.average[i]) / heat;                                     \
+        double own = loose * lead / step * GRADIENT_SIZE(i) * lead;                         \
         double change = heating * (own - drift) / (own + drift + TINY);                     \
         walk.heat[i] = clip(heat * (1 + change), 1, walk.most_heat);                        \
         walk.velocity[i] = velocity * (1 - MAX(change, 0.0) / 2); /* or heating pumps it up */ \

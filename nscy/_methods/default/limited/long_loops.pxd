@@ -87,9 +87,9 @@ cdef extern from "long_loops.h" nogil:
     # and the same if every heat were 1.
     double walk_energy "nscy_walk_energy"(
         Walk walk, Py_ssize_t n, const double* g, double* unheated)
-    # One step with momentum. A variable's drift is its squared velocity in units of its own step:
-    # it is heated if that is above `drift`, and cooled if below. Returns the mean drift of the
-    # variables that no bound stops.
+    # One step with momentum. A variable's drift is its squared lead on the average, in units of
+    # its own step: it is heated if that is above `drift`, and cooled if below. Returns the mean
+    # drift of the variables that no bound stops.
     double walk_move "nscy_walk_move"(
         Walk walk, Py_ssize_t n, const double* g, double step, double momentum, double averaging,
         double heating, double drift)

@@ -48,7 +48,7 @@ cdef class Sweep:
 
     # Learns the sizes of the gradient's entries. Every useful gradient should come here.
     cdef void record(self, const double* gradient) noexcept nogil
-    # `decade` is the number of calls in which the temperature falls tenfold.
+    # `decade` is about the number of calls in which the temperature falls tenfold, on average.
     cdef void begin(self, Method method, double temperature, double decade) noexcept nogil
     # One move. Stops running once it is too cold to gain `enough`, or much more than it has.
     # `spare` is a vector that it may overwrite.
@@ -63,6 +63,7 @@ cdef class Sweep:
 
     cdef bint _press_on_rows(self, double momentum, double* spare) noexcept nogil
     cdef bint _project_average(self) noexcept nogil
+    cdef int _follow_floor(self, Method method, double* spare) except -1 nogil
     cdef void _add_rows(self) noexcept nogil
     cdef void _return_to(self, Method method) noexcept nogil
     cdef void _add_to_window(self, double value, double energy) noexcept nogil

@@ -9,18 +9,21 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 
 from nscy._linalg.compiled cimport Workspace
-from nscy._linalg.kernels cimport axpy, combine, copy, norm, zero
+from nscy._linalg.kernels cimport axpy, combine, confine, copy, norm, zero
 from nscy._methods.default.limited.long_loops cimport (
     record_sizes, rise, walk_diagonal, walk_energy, walk_move)
 from nscy._solve.compiled cimport Method, Oracle
 
-# Rates, as multiples of one over the calls that a decade of cooling takes.
-cdef double FRICTION = 0.45
+# Rates, as multiples of one over the `decade`. Cooling starts slowly, because the walk follows a
+# valley while it is hot, and comes down to its floor in far fewer steps.
+cdef double FIRST_COOLING = 0.1, COOLING_RAMP = 0.6, MOST_COOLING = 2
+cdef double FRICTION = 1.2
 cdef double NORMALIZING = 5  # faster, and the step length would pump up the walk's swings
-cdef double AVERAGING = 10
+cdef double AVERAGING = 14
 cdef double HEATING = 10
 
-cdef double HEATED_DRIFT = 3  # times the mean over the variables
+cdef double HEATED_DRIFT = 15  # times the mean over the variables
+cdef double FLOOR_STRIDE = 0.3  # of the way come along a valley
 # Heights above the best value, in temperatures, at which the walk returns to the best point.
 cdef double LOST = 100  # of one point
 cdef double STRANDED = 5  # of the average point
@@ -28,7 +31,7 @@ cdef double STRANDED = 5  # of the average point
 cdef double MULTIPLIER_RATE = 0.1  # at which those in the gradients follow those of the moves
 cdef double RELUCTANCE = 1e-6  # of a variable on a bound to leave it for a row's sake
 
-cdef double SPENT = 0.02  # temperature, as a share of the gain, at which the sweep ends
+cdef double SPENT = 0.005  # temperature, as a share of the gain, at which the sweep ends
 cdef double CANCELLED = 0.3  # alignment
 # The k-th gradient has these weights, over k, in the mean squares of the gradient's entries.
 cdef double RECENT = 8
@@ -97,7 +100,7 @@ cdef class Sweep:
         self.running = True
 
     cdef int advance(self, Method method, double enough, double* spare) except -1 nogil:
-        cdef double value, energy, unheated, gain
+        cdef double value, energy, unheated, cooling, gain
         cdef double heating = min(0.3, HEATING / self._decade) if self._drift else 0
         self._step = self.temperature / self._energy
         cdef double momentum = 1 - FRICTION / (self._decade + 10)
@@ -125,7 +128,8 @@ cdef class Sweep:
             0.1, NORMALIZING / self._decade))
         self._add_to_window(value, unheated)
         if self.temperature > enough / 3:
-            self.temperature *= pow(0.1, 1 / self._decade)
+            cooling = min(FIRST_COOLING + COOLING_RAMP * self._moves / self._decade, MOST_COOLING)
+            self.temperature *= pow(0.1, cooling / self._decade)
         gain = self.origin_value - method.f
         if gain > enough:
             self.running = self.temperature > max(SPENT * gain, enough / 3)
@@ -133,7 +137,22 @@ cdef class Sweep:
             self.running = self.temperature > enough / 3 or self._summed != 0
         if not self.running or self._moves % <Py_ssize_t>max(10, self._decade / 10) == 0:
             self._try_average(method, enough, spare)
-        return 0
+        return 0 if self.running else self._follow_floor(method, spare)
+
+    cdef int _follow_floor(self, Method method, double* spare) except -1 nogil:
+        """Both ends of a sweep are on the valley floor, so the line through them follows it."""
+        cdef double* point = self._walk.point
+        cdef const double* behind = self.origin if method.f < self.origin_value else (
+            self._walk.average)
+        cdef double value
+        while True:
+            combine(self._n, 1 + FLOOR_STRIDE, method.x, -FLOOR_STRIDE, behind, point)
+            if self._walk.lower:
+                confine(self._n, self._walk.lower, self._walk.upper, point)
+            if not ((self.projection is None or self.projection.rows.admits(point))
+                    and self._oracle.evaluate(point, &value, spare) and value < method.f):
+                return 0
+            _offer(method, point, value, spare)
 
     cdef bint _press_on_rows(self, double momentum, double* spare) noexcept nogil:
         """Adds to the gradient what keeps the move on the rows, and sets `spare` to its end.

@@ -220,3 +220,69 @@ NSCY_DISPATCH void nscy_symmetric_product(ptrdiff_t n, double *lower, const doub
         out[j] = sum + row[j] * xj;
     }
 }
+
+NSCY_DISPATCH void nscy_symmetric_update(ptrdiff_t n, double *rows, ptrdiff_t stride, double keep,
+                                         const double *a, const double *b)
+{
+    for (ptrdiff_t j = 0; j < n; j++) {
+        double *row = rows + j * stride, aj = a[j], bj = b[j];
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++)
+            row[i] = keep * row[i] + (aj * b[i] + bj * a[i]);
+    }
+}
+
+NSCY_DISPATCH void nscy_solve_lower(ptrdiff_t n, const double *rows, ptrdiff_t stride,
+                                    const double *inverse_pivots, double *x)
+{
+    ptrdiff_t first = 0;
+    while (first < n && x[first] == 0)
+        first++;
+    for (ptrdiff_t j = first; j < n; j += 4) {
+        ptrdiff_t end = j + 4 < n ? j + 4 : n;
+        const double *a = rows + j * stride, *d = rows + (end - 1) * stride;
+        const double *b = j + 1 < n ? a + stride : d, *c = j + 2 < n ? b + stride : d;
+        double sa = 0, sb = 0, sc = 0, sd = 0;
+        for (ptrdiff_t i = first; i < j; i++) {
+            sa += a[i] * x[i];
+            sb += b[i] * x[i];
+            sc += c[i] * x[i];
+            sd += d[i] * x[i];
+        }
+        x[j] = (x[j] - sa) * inverse_pivots[j];
+        if (j + 1 < n)
+            x[j + 1] = (x[j + 1] - sb - b[j] * x[j]) * inverse_pivots[j + 1];
+        if (j + 2 < n)
+            x[j + 2] = (x[j + 2] - sc - c[j] * x[j] - c[j + 1] * x[j + 1]) * inverse_pivots[j + 2];
+        if (j + 3 < n)
+            x[j + 3] = (x[j + 3] - sd - d[j] * x[j] - d[j + 1] * x[j + 1] - d[j + 2] * x[j + 2])
+                       * inverse_pivots[j + 3];
+    }
+}
+
+NSCY_DISPATCH void nscy_solve_transposed(ptrdiff_t n, const double *rows, ptrdiff_t stride,
+                                         const double *inverse_pivots, double *x)
+{
+    for (; n >= 4; n -= 4) {
+        ptrdiff_t j = n - 4;
+        const double *a = rows + j * stride, *b = a + stride, *c = b + stride, *d = c + stride;
+        double xd = x[j + 3] * inverse_pivots[j + 3];
+        double xc = (x[j + 2] - d[j + 2] * xd) * inverse_pivots[j + 2];
+        double xb = (x[j + 1] - d[j + 1] * xd - c[j + 1] * xc) * inverse_pivots[j + 1];
+        double xa = (x[j] - d[j] * xd - c[j] * xc - b[j] * xb) * inverse_pivots[j];
+        x[j] = xa, x[j + 1] = xb, x[j + 2] = xc, x[j + 3] = xd;
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < j; i++)
+            x[i] -= xa * a[i] + xb * b[i] + xc * c[i] + xd * d[i];
+    }
+    if (n > 2) {
+        x[2] *= inverse_pivots[2];
+        x[1] -= rows[2 * stride + 1] * x[2], x[0] -= rows[2 * stride] * x[2];
+    }
+    if (n > 1) {
+        x[1] *= inverse_pivots[1];
+        x[0] -= rows[stride] * x[1];
+    }
+    if (n > 0)
+        x[0] *= inverse_pivots[0];
+}

@@ -34,5 +34,11 @@ void nscy_rows_update(ptrdiff_t m, ptrdiff_t n, double *rows, ptrdiff_t stride, 
                       const double *weights, const double *x);
 void nscy_symmetric_product(ptrdiff_t n, double *lower, const double *u, const double *v,
                             const double *x, double *out);
+void nscy_symmetric_update(ptrdiff_t n, double *rows, ptrdiff_t stride, double keep,
+                           const double *a, const double *b);
+void nscy_solve_lower(ptrdiff_t n, const double *rows, ptrdiff_t stride,
+                      const double *inverse_pivots, double *x);
+void nscy_solve_transposed(ptrdiff_t n, const double *rows, ptrdiff_t stride,
+                           const double *inverse_pivots, double *x);
 
 #endif

@@ -48,6 +48,23 @@ cdef extern from "kernels.h" nogil:
     void symmetric_product "nscy_symmetric_product"(
         Py_ssize_t n, double* lower, const double* u, const double* v,
         const double* x, double* out)
+    # A = keep A + a b' + b a'
+    void symmetric_update "nscy_symmetric_update"(
+        Py_ssize_t n, double* rows, Py_ssize_t stride, double keep,
+        const double* a, const double* b)
+    # x = L^-1 x, for a lower triangle; leading zeros of x cost nothing
+    void solve_lower "nscy_solve_lower"(
+        Py_ssize_t n, const double* rows, Py_ssize_t stride, const double* inverse_pivots,
+        double* x)
+    # x = L'^-1 x
+    void solve_transposed "nscy_solve_transposed"(
+        Py_ssize_t n, const double* rows, Py_ssize_t stride, const double* inverse_pivots,
+        double* x)
+
+
+cdef inline Py_ssize_t panel_rows(Py_ssize_t stride) noexcept nogil:
+    """How many rows stay in cache from one pass over them to the next."""
+    return 4 + 4096 // stride * 4
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:

@@ -43,6 +43,8 @@ cdef class SimplexQP:
     cdef Py_ssize_t* _basis
     cdef Py_ssize_t* _state
     cdef Py_ssize_t _size
+    cdef Py_ssize_t* _list
+    cdef Py_ssize_t _listed  # 0 while all the slopes are exact
     cdef Py_ssize_t _anchors[GROUPS]
 
     # Returns False if the data are not finite; the weights are feasible all the same.
@@ -55,12 +57,13 @@ cdef class SimplexQP:
     cdef void move_column(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil
     # Sets row and column j of `gram` from its first `count` entries.
     cdef void set_column(self, Py_ssize_t j, const double* products) noexcept nogil
-    # gram += a b' + b a'
-    cdef void add_products(self, const double* a, const double* b) noexcept nogil
+    # gram = factor^2 gram + a b' + b a'
+    cdef void add_products(self, const double* a, const double* b, double factor) noexcept nogil
     # gram *= factor^2
     cdef void stretch(self, double factor) noexcept nogil
     cdef void clear(self) noexcept nogil
 
+    cdef void _stretch_factor(self, double factor) noexcept nogil
     cdef void _set_states(self) noexcept nogil
     cdef void _forget(self, Py_ssize_t j) noexcept nogil
     cdef void _drop_group(self, Py_ssize_t group) noexcept nogil
@@ -77,6 +80,9 @@ cdef class SimplexQP:
     cdef void _factorize(self) noexcept nogil
     cdef bint _append(self, Py_ssize_t j) noexcept nogil
     cdef void _delete(self, Py_ssize_t position) noexcept nogil
+    cdef void _shorten_list(self) noexcept nogil
+    cdef void _price_list(self) noexcept nogil
+    cdef double _slope(self, Py_ssize_t j) noexcept nogil
     cdef void _price(self) noexcept nogil
     cdef void _newton(self) noexcept nogil
     cdef Py_ssize_t _ratio_test(self, double* step) noexcept nogil

@@ -10,7 +10,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from nscy._linalg.kernels cimport (
-    absolute_dot, all_finite, axpy, copy, dot, rows_add_to, rows_update, scale, zero)
+    absolute_dot, all_finite, copy, dot, rows_add_to, scale, solve_lower, solve_transposed,
+    symmetric_update, zero)
 
 cdef enum:
     IDLE
@@ -22,21 +23,10 @@ cdef enum:
     NONE = -1
     LARGE_FACTOR = 64  # rows, from which following a change is cheaper than factoring again
     MOST_REFINEMENTS = 4  # of a Newton move, before the errors of a kept factor count as too large
-    SHORT_ROW = 12  # below this length a call to a vector kernel costs more than it saves
 
 cdef double OPTIMAL = 8 * DBL_EPSILON  # slopes below this share of their terms are rounding
 cdef double DEPENDENT = 8 * DBL_EPSILON  # so are squared pivots below this share
 cdef double ANCHOR_SLACK = 30  # how much longer an anchor may be than a column of its group
-
-
-cdef inline double short_dot(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t i
-    if n >= SHORT_ROW:
-        return dot(n, x, y)
-    for i in range(n):
-        total += x[i] * y[i]
-    return total
 
 
 cdef class Interrupter:
@@ -62,6 +52,7 @@ cdef class SimplexQP:
         self._work = self._memory.doubles(7 * capacity)
         self._basis = self._memory.indices(capacity)
         self._state = self._memory.indices(capacity)
+        self._list = self._memory.indices(capacity)
 
     cdef bint solve(self) noexcept nogil:
         cdef bint finite = self._measure()
@@ -120,17 +111,17 @@ cdef class SimplexQP:
         self._forget(j)
         self._write_column(j, products)
 
-    cdef void add_products(self, const double* a, const double* b) noexcept nogil:
+    cdef void add_products(self, const double* a, const double* b, double factor) noexcept nogil:
         cdef Py_ssize_t i, j, anchor, size = self._size
         cdef double* up = self._work
         cdef double* down = self._work + size
         cdef double balance
-        rows_update(self.count, self.count, self.gram, self.capacity, 1, a, b)
-        rows_update(self.count, self.count, self.gram, self.capacity, 1, b, a)
+        symmetric_update(self.count, self.gram, self.capacity, factor * factor, a, b)
         self._changes += 1
         if not (self._has_factor and self._changes < size):
             self._has_factor = False
             return
+        self._stretch_factor(factor)
         for i in range(size):
             j = self._basis[i]
             anchor = self._anchor_of(j)
@@ -150,7 +141,11 @@ cdef class SimplexQP:
         cdef Py_ssize_t i
         for i in range(self.count):
             scale(self.count, factor * factor, self.gram + i * self.capacity)
-        for i in range(self._size if self._has_factor else 0):
+        self._stretch_factor(factor)
+
+    cdef void _stretch_factor(self, double factor) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self._size if self._has_factor and factor != 1 else 0):
             scale(i + 1, factor, self._factor + i * self.capacity)
             self._inverse_pivots[i] /= factor
 
@@ -223,8 +218,13 @@ cdef class SimplexQP:
         while tolerance < 1:
             if self._settled(100 * tolerance):
                 j = self._entering(tolerance)
+                if j == NONE and self._listed:
+                    self._price()
+                    continue
                 if j == NONE:
                     break
+                if self._size >= LARGE_FACTOR:
+                    self._shorten_list()
                 self._enter(j)
                 unsettled = 0
             else:
@@ -353,10 +353,8 @@ cdef class SimplexQP:
             other = self._anchor_of(other)
             if other != NONE:
                 row[i] -= own[other] - share * base[other]
-        for i in range(k):
-            row[i] -= short_dot(i, self._factor + i * stride, row)
-            row[i] *= self._inverse_pivots[i]
-        square = row[k] - short_dot(k, row, row)
+        solve_lower(k, self._factor, stride, self._inverse_pivots, row)
+        square = row[k] - dot(k, row, row)
         floor = DEPENDENT * self._reduced_length(j) ** 2
         if floor == 0:  # a zero column: any pivot serves that makes its step overshoot
             floor = max(1e-30 * fabs(self._reduced_slope(j)), 1e-300)
@@ -387,7 +385,34 @@ cdef class SimplexQP:
             cosines[i] = left * self._inverse_pivots[i]
             sines[i] = row[i + 1] * self._inverse_pivots[i]
 
+    cdef void _shorten_list(self) noexcept nogil:
+        """Only columns that descend now are priced, until none of them does."""
+        cdef Py_ssize_t j
+        self._listed = 0
+        for j in range(self.count):
+            if self._state[j] == IDLE and self.groups[j] != UNUSED and self._reduced_slope(j) < 0:
+                self._list[self._listed] = j
+                self._listed += 1
+
+    cdef void _price_list(self) noexcept nogil:
+        """Slopes are less their anchors', and 0 off the list."""
+        cdef double bases[GROUPS]
+        cdef Py_ssize_t i, j
+        zero(self.count, self._slopes)
+        for i in range(GROUPS):
+            bases[i] = 0 if self._anchors[i] == NONE else self._slope(self._anchors[i])
+        for i in range(self._listed):
+            j = self._list[i]
+            if self._state[j] == IDLE:
+                self._slopes[j] = self._slope(j) - (
+                    0 if self.groups[j] == RAY else bases[self.groups[j]])
+        self.mass = dot(self.count, self.weights, self._lengths)
+
+    cdef double _slope(self, Py_ssize_t j) noexcept nogil:
+        return self.costs[j] + dot(self.count, self.gram + j * self.capacity, self.weights)
+
     cdef void _price(self) noexcept nogil:
+        self._listed = 0
         copy(self.count, self.costs, self._slopes)
         rows_add_to(self.count, self.count, self.gram, self.capacity, self.weights, self._slopes)
         self.mass = dot(self.count, self.weights, self._lengths)
@@ -430,13 +455,11 @@ cdef class SimplexQP:
         cdef double* move = self._move
         for i in range(k):
             move[i] = -self._reduced_slope(self._basis[i])
-            move[i] -= short_dot(i, self._factor + i * self.capacity, move)
-            move[i] *= self._inverse_pivots[i]
+        solve_lower(k, self._factor, self.capacity, self._inverse_pivots, move)
+        solve_transposed(k, self._factor, self.capacity, self._inverse_pivots, move)
         for i in range(GROUPS):
             move[k + i] = 0
-        for i in range(k - 1, -1, -1):
-            move[i] *= self._inverse_pivots[i]
-            axpy(i, -move[i], self._factor + i * self.capacity, move)
+        for i in range(k):
             if self.groups[self._basis[i]] != RAY:
                 move[k + self.groups[self._basis[i]]] -= move[i]
 
@@ -468,6 +491,9 @@ cdef class SimplexQP:
             elif blocking != NONE:
                 self._delete(blocking)
                 scale(self.count, 1 - step, self._slopes)  # right for the active columns
+            elif self._listed:
+                self._price_list()
+                return
             else:
                 self._price()
                 return

@@ -43,8 +43,9 @@ cdef class Bundle:
                         double error) noexcept nogil
     # The iterate takes `step` = J p, and its value changes by `change`.
     cdef void move(self, const double* step, const double* p, double change) noexcept nogil
-    # Follows J += (J p) turn'; `ratio` is 1 / (1 + turn . p).
-    cdef void follow_update(self, const double* p, const double* turn, double ratio) noexcept nogil
+    # Follows J = factor (J + J p turn'); `ratio` is 1 / (1 + turn . p).
+    cdef void follow_update(self, const double* p, const double* turn, double ratio,
+                            double factor) noexcept nogil
     cdef void follow_stretch(self, double factor) noexcept nogil
     cdef void set_shifts(self, double locality) noexcept nogil
     # The most that a cut lies above the function, over its squared distance.

@@ -5,8 +5,8 @@ from libc.math cimport fabs, sqrt
 
 from nscy._linalg.compiled cimport UNUSED, Workspace
 from nscy._linalg.kernels cimport (
-    combine, copy, dot, norm, padded, rows_add_to, rows_dot, rows_update, scale, squared_distance,
-    zero)
+    combine, copy, dot, norm, padded, panel_rows, rows_add_to, rows_dot, rows_update, scale,
+    squared_distance, zero)
 
 
 @cython.final
@@ -104,10 +104,18 @@ cdef class Bundle:
             self._products[j] = -1
         rows_update(self.count, self.n, self._offsets, self._stride, 1, self._products, p)
 
-    cdef void follow_update(self, const double* p, const double* turn, double ratio) noexcept nogil:
-        rows_dot(self.count, self.n, self._offsets, self._stride, turn, self._products)
-        scale(self.count, -ratio, self._products)
-        rows_update(self.count, self.n, self._offsets, self._stride, 1, self._products, p)
+    cdef void follow_update(self, const double* p, const double* turn, double ratio,
+                            double factor) noexcept nogil:
+        cdef Py_ssize_t rows, first = 0
+        cdef double* offsets
+        while first < self.count:
+            rows = min(panel_rows(self._stride), self.count - first)
+            offsets = self._offsets + first * self._stride
+            rows_dot(rows, self.n, offsets, self._stride, turn, self._products)
+            scale(rows, -ratio / factor, self._products)
+            rows_update(rows, self.n, offsets, self._stride, 1 / factor, self._products, p)
+            first += rows
+        scale(self.count, 1 / (factor * factor), self._spreads)
 
     cdef void follow_stretch(self, double factor) noexcept nogil:
         scale(self.count * self._stride, 1 / factor, self._offsets)

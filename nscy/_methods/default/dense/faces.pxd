@@ -46,7 +46,7 @@ cdef class Faces:
     # Adds each face's weight, signed, to its quantity's entry.
     cdef void add_multipliers(self, double* multipliers) noexcept nogil
     # For each column, by how much the direction stops short of it if it is an active hard face.
-    # Returns whether a row is among those.
+    # Returns whether a row is among those, and an error more than rounding.
     cdef bint miss(self, const double* direction, double* errors) noexcept nogil
     cdef double _cost(self, Py_ssize_t side) noexcept nogil
     cdef double _crossing(self, Py_ssize_t k, double allowed) noexcept nogil

@@ -10,7 +10,7 @@ from nscy._linalg.kernels cimport absolute_dot, copy, dot, norm, rows_dot, zero
 cdef enum:
     ABSENT = -1
 
-cdef Py_ssize_t PATIENCE = 3  # solves that a face may sit idle, and one more for each ten in use
+cdef Py_ssize_t PATIENCE = 3  # solves that a face may sit idle, and one more for each 40 in use
 cdef double WORTH_ADDING = 0.01  # of the deepest crossing
 
 
@@ -56,7 +56,7 @@ cdef class Faces:
         cdef Py_ssize_t j
         for j in range(self.count):
             self._idle[j] = 0 if self.weight(self.sides[j]) > 0 else self._idle[j] + 1
-        self._drop_idle(PATIENCE + self.count // 10)
+        self._drop_idle(PATIENCE + self.count // 40)
         self.set_costs()
 
     cdef void set_costs(self) noexcept nogil:
@@ -74,23 +74,25 @@ cdef class Faces:
     cdef void measure(self, const double* x) noexcept nogil:
         cdef Py_ssize_t k, n = self.n
         copy(n, x, self.values)
-        rows_dot(self.first_soft - n, n, self.rows, n, x, self.values + n)
         for k in range(n, self.first_soft):
+            self.values[k] = dot(n, self.rows + (k - n) * n, x)
             self.roundings[k] = 16 * DBL_EPSILON * absolute_dot(n, self.rows + (k - n) * n, x)
 
     cdef bint miss(self, const double* direction, double* errors) noexcept nogil:
         cdef Py_ssize_t j, k, n = self.n
-        cdef double move
-        cdef bint any_row = False
+        cdef double move, size = norm(n, direction)
+        cdef bint any_row = False, matters = False
         zero(self._frame.qp.count, errors)
         for j in range(self.count):
             k = self.sides[j] // 2
             if self.weight(self.sides[j]) > 0 and k < self.first_soft:
-                any_row |= k >= n
                 move = direction[k] if k < n else dot(n, self.rows + (k - n) * n, direction)
                 errors[self.first + j] = self._cost(self.sides[j]) + (
                     move if self.sides[j] % 2 else -move)
-        return any_row
+                any_row |= k >= n
+                matters |= fabs(errors[self.first + j]) > (
+                    self.roundings[k] / 4 if k >= n else 16 * DBL_EPSILON * size)
+        return any_row and matters
 
     cdef void _drop_idle(self, Py_ssize_t patience) noexcept nogil:
         cdef Py_ssize_t j, last

@@ -32,7 +32,7 @@ cdef class Frame:
     cdef void clear(self) noexcept nogil
     # Sets the aggregate and the direction from the QP's weights; returns the predicted decrease.
     cdef double recover(self, double* direction) noexcept nogil
-    # J += step turn', where step = J p. Set `turn` first.
-    cdef void update(self, const double* step, const double* p) noexcept nogil
+    # J = factor (J + step turn'), where step = J p. Set `turn` first.
+    cdef void update(self, const double* step, const double* p, double factor) noexcept nogil
     cdef void stretch(self, double factor) noexcept nogil
     cdef void _measure(self, Py_ssize_t j) noexcept nogil

@@ -4,7 +4,7 @@ cimport cython
 
 from nscy._linalg.compiled cimport SimplexQP, Workspace
 from nscy._linalg.kernels cimport (
-    axpy, combine, copy, dot, padded, rows_add_to, rows_dot, rows_update, scale, zero)
+    axpy, combine, copy, dot, padded, panel_rows, rows_add_to, rows_dot, rows_update, scale, zero)
 
 # Products follow the metric by low-rank terms, so their error is that of their largest past value.
 cdef double SHRUNK = 1e-3
@@ -93,19 +93,26 @@ cdef class Frame:
             decrease += self.qp.weights[j] * max(self.qp.costs[j], 0)
         return decrease
 
-    cdef void update(self, const double* step, const double* p) noexcept nogil:
-        cdef Py_ssize_t j, n = self.n, m = self.qp.count, stride = self.qp.capacity
+    cdef void update(self, const double* step, const double* p, double factor) noexcept nogil:
+        cdef Py_ssize_t j, first = 0, n = self.n, m = self.qp.count, stride = self.qp.capacity
         cdef double square, turn_squared = dot(n, self.turn, self.turn)
         self.factor.update(step, self.turn)
-        rows_dot(m, n, self.slopes, self.stride, p, self._along_step)
-        rows_dot(m, n, self.slopes, self.stride, self.turn, self._along_turn)
-        rows_update(m, self.width, self.slopes, self.stride, 1, self._along_step, self.turn)
-        if self.width > n:
-            for j in range(m):
-                axpy(n, self._along_turn[j] + turn_squared * self._along_step[j], step,
-                     self.slope(j) + n)
+        self.factor.stretch(factor)
+        while first < m:
+            j = min(panel_rows(self.stride), m - first)
+            rows_dot(j, n, self.slope(first), self.stride, p, self._along_step + first)
+            rows_dot(j, n, self.slope(first), self.stride, self.turn, self._along_turn + first)
+            scale(j, factor, self._along_step + first)
+            rows_update(j, self.width, self.slope(first), self.stride, factor,
+                        self._along_step + first, self.turn)
+            first += j
+        scale(m, factor, self._along_turn)
+        for j in range(m if self.width > n else 0):
+            combine(n, factor * (self._along_turn[j] + turn_squared * self._along_step[j]), step,
+                    factor, self.slope(j) + n, self.slope(j) + n)
         axpy(m, turn_squared / 2, self._along_step, self._along_turn)
-        self.qp.add_products(self._along_step, self._along_turn)
+        self.qp.add_products(self._along_step, self._along_turn, factor)
+        scale(m, factor * factor, self._peaks)
         for j in range(m):
             square = self.qp.gram[j * stride + j]
             if square < SHRUNK * self._peaks[j]:

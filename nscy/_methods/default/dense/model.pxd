@@ -52,8 +52,9 @@ cdef class Model:
     cdef bint bend(self, const Trial* trial) noexcept nogil
     cdef void unbend(self) noexcept nogil
     cdef void learn(self, const Trial* trial) noexcept nogil
-    # J += (J v) turn', with `frame.turn` set. J v follows v, and `ratio` is 1 / (1 + turn . v).
-    cdef void transform(self, const double* v, double ratio) noexcept nogil
+    # J = factor (J + J v turn'), with `frame.turn` set. J v follows v, and `ratio` is
+    # 1 / (1 + turn . v).
+    cdef void transform(self, const double* v, double ratio, double factor) noexcept nogil
     cdef void stretch(self, double factor) noexcept nogil
     # Sets the plane of the last solve, for a Certificate, and returns its radius.
     cdef double aggregate(self, double* gradient, double* error) noexcept nogil
@@ -62,6 +63,8 @@ cdef class Model:
 
     # Whether the bundle can hold all the pieces that meet at a point.
     cdef bint has_room_for_kinks(self) noexcept nogil
+    # The bounds and rows that are in the QP.
+    cdef Py_ssize_t face_count(self) noexcept nogil
 
     cdef bint is_feasible(self) noexcept nogil
     # Gives feasibility more weight. Returns False if it has all that it can get.

@@ -76,7 +76,7 @@ cdef class Model:
             if term > 0:
                 combine(width, (kept - 1) / term, self.whitened, 0, self.whitened,
                         self.frame.turn)
-                self.transform(self.whitened, 1 / kept)
+                self.transform(self.whitened, 1 / kept, 1)
                 thinned = True
         return thinned
 
@@ -133,9 +133,9 @@ cdef class Model:
         # The update wants J p itself, free of the rounding of x.
         combine(n, trial.t, self.direction, 0, self.direction, self.step)
 
-    cdef void transform(self, const double* v, double ratio) noexcept nogil:
-        self.frame.update(v + self.n, v)
-        self.cuts.follow_update(v, self.frame.turn, ratio)
+    cdef void transform(self, const double* v, double ratio, double factor) noexcept nogil:
+        self.frame.update(v + self.n, v, factor)
+        self.cuts.follow_update(v, self.frame.turn, ratio, factor)
 
     cdef void stretch(self, double factor) noexcept nogil:
         self.frame.stretch(factor)
@@ -151,6 +151,9 @@ cdef class Model:
 
     cdef bint has_room_for_kinks(self) noexcept nogil:
         return self.cuts.capacity > self.n
+
+    cdef Py_ssize_t face_count(self) noexcept nogil:
+        return 0
 
     cdef bint is_feasible(self) noexcept nogil:
         return True

@@ -326,9 +326,9 @@ cdef class PenaltyModel(PolyhedralModel):
         if trial.serious:
             self.relinearize()
 
-    cdef void transform(self, const double* v, double ratio) noexcept nogil:
-        PolyhedralModel.transform(self, v, ratio)
-        self._kinks.follow_update(v, self.frame.turn, ratio)
+    cdef void transform(self, const double* v, double ratio, double factor) noexcept nogil:
+        PolyhedralModel.transform(self, v, ratio, factor)
+        self._kinks.follow_update(v, self.frame.turn, ratio, factor)
 
     cdef void stretch(self, double factor) noexcept nogil:
         PolyhedralModel.stretch(self, factor)

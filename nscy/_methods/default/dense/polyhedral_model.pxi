@@ -93,7 +93,7 @@ cdef class PolyhedralModel(Model):
             value = dot(n, row, x)
             value = max(value - self.faces.upper[k], self.faces.lower[k] - value)
             value -= self._allowance[k]
-            if passes_row(value, absolute_dot(n, row, x)):
+            if not value <= ROW_ERROR and passes_row(value, absolute_dot(n, row, x)):
                 return False
         return True
 
@@ -135,6 +135,9 @@ cdef class PolyhedralModel(Model):
             side = self.faces.sides[j]
             error[0] += self.faces.weight(side) * fabs(self.faces.room(side))
         return radius
+
+    cdef Py_ssize_t face_count(self) noexcept nogil:
+        return self.faces.count
 
     cdef bint reaches_bound(self) noexcept nogil:
         cdef Py_ssize_t side

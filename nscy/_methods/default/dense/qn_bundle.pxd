@@ -4,6 +4,8 @@ cimport cython
 @cython.final
 cdef class QnBundle(Form):
     cdef Model model
+    cdef BundleSize bundle_size
+    cdef object _constraints
     cdef bint metric_given
     cdef bint first
     cdef double gradient_tolerance
@@ -23,6 +25,8 @@ cdef class QnBundle(Form):
 
     # From an iterate that has been set anew, with the metric as it is.
     cdef void go_on(self) noexcept nogil
+    cdef int _open_model(self) except -1
+    cdef int _enlarge_model(self) except -1 with gil
     cdef void _forget(self) noexcept nogil
     cdef void begin(self) noexcept nogil
     cdef void follow_iterate(self) noexcept nogil
@@ -30,8 +34,8 @@ cdef class QnBundle(Form):
     cdef bint solve(self) noexcept nogil
     cdef void learn(self, const Trial* trial, double predicted) noexcept nogil
     cdef void watch_progress(self, const Trial* trial) noexcept nogil
-    cdef void update_metric(self, const Trial* trial) noexcept nogil
-    cdef void rescale_metric(self, const Trial* trial, double predicted) noexcept nogil
+    cdef void update_metric(self, const Trial* trial, double factor) noexcept nogil
+    cdef double rescaling(self, const Trial* trial, double predicted) noexcept nogil
     cdef int judge(self) except -1 nogil
     cdef bint meets_gtol(self) noexcept nogil
     cdef bint is_certain(self) noexcept nogil

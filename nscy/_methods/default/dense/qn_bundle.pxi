@@ -32,6 +32,8 @@ cdef double WIDENING = 1.45  # of all of J, after a step that gained half the pr
 cdef double NARROWING = 0.94  # of all of J, after a null step
 # A bundle that loses no cut needs n null steps to find its way, and the metric must outlast them.
 cdef double FULL_NARROWING = 1.2, LEAST_NARROWING = 0.99
+# One that had to grow remembers the kinks better than the metric can.
+cdef double GROWN_NARROWING = 0.4, GROWN_SHRINKAGE = 2
 
 cdef double CHALLENGE = 30  # of all of J, when the predicted decrease is below the tolerance
 cdef double CHALLENGE_SHARE = 0.1  # of all calls, after which the least number of them will do
@@ -46,15 +48,8 @@ cdef double CERTAIN = 30  # an estimated gap that needs no challenge
 cdef double DISTANT = 1000  # the possible error of an old cut at which it must be taken again
 cdef double POLISHED = 1e-3  # the predicted decrease down to which smooth steps go on
 
-cdef Py_ssize_t COSTLY_BUNDLE = 150  # cuts; with more, the QP would take longer than n calls
 
-
-cdef Model new_model(Oracle oracle, dict settings):
-    # Beyond 1000 numbers a bundle saves fewer calls than it costs time, unless gradients are dear.
-    are_dear = oracle.estimated or settings["dear_gradients"]
-    size = max(20, 1000 // oracle.n, COSTLY_BUNDLE * are_dear)
-    size = min(max(settings["bundle_size"] or size, 4), oracle.n + 3)
-    constraints = settings["constraints"]
+cdef Model new_model(Oracle oracle, Py_ssize_t size, constraints):
     if oracle.constraint_count:
         return PenaltyModel(oracle, size, constraints)
     if constraints is not None or oracle.lower != NULL:
@@ -66,9 +61,8 @@ cdef Model new_model(Oracle oracle, dict settings):
 cdef class QnBundle(Form):
     def __init__(self, Oracle oracle, dict settings, Accuracy accuracy):
         Form.__init__(self, oracle, settings, accuracy)
-        self.model = new_model(oracle, settings)
-        self.model.frame.qp.interrupter = (<Lens>oracle).gateway.budget
-        self.model.iterate.x, self.model.iterate.g = self.x, self.g
+        self.bundle_size, self._constraints = BundleSize(oracle, settings), settings["constraints"]
+        self._open_model()
         self.trial.point.g = self.memory.doubles(self.n)
         self.scratch = self.memory.doubles(self.n)
         self.gradient_tolerance = -1 if settings.get("gtol") is None else settings["gtol"]
@@ -80,6 +74,19 @@ cdef class QnBundle(Form):
             else:
                 roots = np.broadcast_to(np.sqrt(metric), self.n)
                 self.model.frame.factor.reset(self.memory.copy_of(roots, self.n))
+
+    cdef int _open_model(self) except -1:
+        self.model = new_model(self.oracle, self.bundle_size.size, self._constraints)
+        self.model.frame.qp.interrupter = (<Lens>self.oracle).gateway.budget
+        self.model.iterate.x, self.model.iterate.g = self.x, self.g
+        return 0
+
+    cdef int _enlarge_model(self) except -1 with gil:
+        cdef Factor factor = self.model.frame.factor
+        self._open_model()
+        self.model.frame.factor = factor
+        self.go_on()
+        return 0
 
     def report(self) -> dict:
         return self.model.report()
@@ -149,6 +156,9 @@ cdef class QnBundle(Form):
                 t = min(t, REGROWTH * self.trial.t)
         if search(self, predicted, t, self.accuracy.rounding, self.first):
             self.learn(&self.trial, predicted)
+            if self.roughness >= SMOOTH and self.bundle_size.grows(
+                    self.trial.point.g, self.model.face_count()):
+                self._enlarge_model()
             return RUNNING
         self.nulls += 2
         if not self.left_domain and self.accuracy.excuse(predicted, self.largest_change):
@@ -200,8 +210,7 @@ cdef class QnBundle(Form):
                 self.challenges = 0
                 self.model.frame.factor.release()
         self.watch_progress(trial)
-        self.update_metric(trial)
-        self.rescale_metric(trial, predicted)
+        self.update_metric(trial, self.rescaling(trial, predicted))
         self.roughness = (self.roughness + min(trial.misfit, 1)) / 2
         self.first = False
 
@@ -213,27 +222,31 @@ cdef class QnBundle(Form):
         elif self.model.decrease < self.least_decrease / 2:
             self.least_decrease, self.idle_steps = self.model.decrease, 0
 
-    cdef void update_metric(self, const Trial* trial) noexcept nogil:
+    cdef void update_metric(self, const Trial* trial, double factor) noexcept nogil:
         cdef bint smooth = self.roughness < SMOOTH
+        cdef double shrinkage = GROWN_SHRINKAGE if self.bundle_size.has_grown else SHRINKAGE
         if self.left_domain:  # the edge of the domain is curvature that no gradient shows
             axpy(self.model.frame.width, 1 / trial.t, self.model.p, self.model.q)
         if not trial.serious:
-            bfgs_update(self.model, INFINITY, INFINITY if smooth else SHRINKAGE)
+            bfgs_update(self.model, INFINITY, INFINITY if smooth else shrinkage, factor)
         elif not smooth:
-            bfgs_update(self.model, GROWTH, SHRINKAGE)
-        elif not sr1_update(self.model, SMOOTH_GROWTH):
-            bfgs_update(self.model, GROWTH, INFINITY)
+            bfgs_update(self.model, GROWTH, shrinkage, factor)
+        elif not sr1_update(self.model, SMOOTH_GROWTH, factor):
+            bfgs_update(self.model, GROWTH, INFINITY, factor)
 
-    cdef void rescale_metric(self, const Trial* trial, double predicted) noexcept nogil:
+    cdef double rescaling(self, const Trial* trial, double predicted) noexcept nogil:
         cdef bint smooth = self.roughness < SMOOTH
         if self.first and trial.t < 1:
-            self.model.stretch(sqrt(trial.t))
-        elif trial.t == 1 and trial.gain > predicted / 2 and not smooth:
-            self.model.stretch(WIDENING)
-        elif self.nulls > (self.n if self.challenges else 3 if smooth else 0):
-            self.model.stretch(
-                clip(1 - FULL_NARROWING / self.n, NARROWING, LEAST_NARROWING)
-                if self.model.has_room_for_kinks() else NARROWING)
+            return sqrt(trial.t)
+        if trial.t == 1 and trial.gain > predicted / 2 and not smooth:
+            return WIDENING
+        if self.nulls <= (self.n if self.challenges else 3 if smooth else 0):
+            return 1
+        if self.bundle_size.has_grown:
+            return 1 - GROWN_NARROWING / self.n
+        if self.model.has_room_for_kinks():
+            return clip(1 - FULL_NARROWING / self.n, NARROWING, LEAST_NARROWING)
+        return NARROWING
 
     cdef int judge(self) except -1 nogil:
         """Propose a stop, or leave the model with a direction worth trying."""

@@ -45,7 +45,7 @@ cdef class DefaultMethod(Method):
         if self.step_kind == SERIOUS or self._stage.limited:
             self._stage.blind_spots.follow(self._stage.form.x)
         self._show_iterate()
-        if self._choice.wants_switch(self._stage, status) and self._switch(status):
+        if self._choice.wants_switch(self._stage, status) and self._switch():
             return RUNNING
         if status == RUNNING and self._audit.interrupts():
             status = STALLED
@@ -85,7 +85,7 @@ cdef class DefaultMethod(Method):
         self.f = self._stage.gateway.best.f
         return 0
 
-    cdef int _switch(self, int proposal) except -1 with gil:
+    cdef int _switch(self) except -1 with gil:
         """A new metric is as wide as the decrease so far, or it could pass for converged."""
         cdef Stage stage = self._stage
         cdef bint switched
@@ -94,8 +94,7 @@ cdef class DefaultMethod(Method):
             self._limited_report = {"hess_inv": stage.report()["hess_inv"]}
         switched = stage.switch(
             max(stage.accuracy.first_value - self.f, DOUBTFUL * stage.accuracy.rounding))
-        if proposal != RUNNING or not switched:
-            self._choice.settle(stage.limited)
+        self._choice.note_switch(switched and stage.limited)
         self._show_iterate()
         return switched
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, cbrt
 
 from nscy._solve.compiled cimport CONVERGED, RUNNING, STALLED, Gateway, patience
 
@@ -22,14 +22,20 @@ cdef double TRIAL_WINDOWS = 2
 cdef double EARLY = 0.5  # steps for each variable, or three windows
 cdef double TAIL = 0.01  # of the fall: the most that the last window gained
 cdef double BROAD = 0.1  # of the variables: the least that the gradient involves
-cdef double LONG_RUN = 2  # gradients for each variable
-cdef double VERY_LONG = 10  # long runs
-# Of the scale of f: gains that a limited run should be past once it is long, if it has won a trial,
-# and in the end.
-cdef double FAR_OFF = 1e-3, NEAR = 3e-5
+# Gradients for each variable: before a limited form is judged, that a dense one takes among kinks,
+# and after which a limited one should have come near.
+cdef double LONG_RUN = 2, DENSE_RUN = 20, VERY_LONG_RUN = 20
+cdef double NEAR = 3e-5  # of the scale of f: a window's gain
 cdef double CRAWL = 30  # times the patience: gradients that no small problem should need
 cdef Py_ssize_t FEW_BOUNDS = 230  # a dense step takes under a millisecond with all of them active
 FEW_ROWS = 64  # linear ones, up to which a limited step is worth its O(rows^2 n)
+
+cdef enum Prospect:
+    SETTLED_FORM  # the form at work is to end the solve
+    MAY_TRY_LIMITED
+    ON_TRIAL
+    MAY_YIELD  # to the dense form
+    MAY_BE_RESCUED  # the same, but lm-bundle was asked for by name
 
 
 cdef double dense_cost(double n, double active) noexcept nogil:
@@ -46,83 +52,96 @@ cdef class Choice:
     """`name` is "lm-bundle", "auto", or that of a dense method."""
 
     cdef bint starts_limited
-    cdef bint _is_free, _dense_fits, _limited_fits, _on_trial
+    cdef Prospect _prospect
     cdef Gateway _gateway
     cdef double _steps, _window_start, _window_value, _window_gain
 
     def __init__(self, str name, Gateway gateway, dict settings):
         cdef Py_ssize_t n = gateway.n
         metric, constraints = settings["hess_inv0"], settings["constraints"]
-        self._gateway, self._is_free = gateway, name == "auto"
-        self._dense_fits = dense_bytes(n) <= settings["memory_limit"]
-        self._window_value = self._window_gain = INFINITY
-        if not self._is_free:
+        self._gateway, self._window_value, self._window_gain = gateway, INFINITY, INFINITY
+        dense_fits = dense_bytes(n) <= settings["memory_limit"]
+        if name != "auto":
             self.starts_limited = name == "lm-bundle"
-            self._dense_fits &= n <= FEW
+            if self.starts_limited and dense_fits and n <= FEW:
+                self._prospect = MAY_BE_RESCUED
             return
-        rows = 0 if constraints is None else len(constraints.row_lower)
-        able = not gateway.constraint_count and rows <= FEW_ROWS
+        if gateway.constraint_count or (
+                constraints is not None and len(constraints.row_lower) > FEW_ROWS):
+            return
         # The limited form takes more gradients, and aims at fewer digits.
-        self._limited_fits = able and not (
+        limited_will_do = not (
             gateway.estimated or settings["dear_gradients"] or settings["gtol"] is not None
             or settings["tol"] is not None and settings["tol"] < LIMITED_ACCURACY)
         # Until a run has shown otherwise, every bound may become active.
         is_dear = dense_cost(n, 0) > AFFORDABLE or (
-            gateway.lower != NULL and self._limited_fits and n > FEW_BOUNDS)
-        self.starts_limited = able and (not self._dense_fits or is_dear and (
-            isinstance(metric, LinearOperator) or np.ndim(metric) < 2))
+            gateway.lower != NULL and limited_will_do and n > FEW_BOUNDS)
+        self.starts_limited = not dense_fits or is_dear and (
+            isinstance(metric, LinearOperator) or np.ndim(metric) < 2)
+        if self.starts_limited and dense_fits:
+            self._prospect = MAY_YIELD
+        elif limited_will_do and not self.starts_limited:
+            self._prospect = MAY_TRY_LIMITED
 
     cdef bint wants_switch(self, Stage stage, int status) noexcept nogil:
         """After each step, whose proposal is `status`."""
         cdef double gain = self._window_value - self._gateway.best.f, last = self._window_gain
-        cdef double window = LEAST_WINDOW * (TRIAL_WINDOWS if self._on_trial else 1)
-        if not (self._dense_fits if stage.limited else self._limited_fits):
+        if self._prospect == SETTLED_FORM:
             return False
-        if not self._is_free:  # only where it crawls, or cannot prove its answer
+        if self._prospect == MAY_BE_RESCUED:  # only where it crawls, or cannot prove its answer
             return self._gateway.njev > CRAWL * patience(stage.form.n) if status == RUNNING else (
                 stage.form.gap() > PROVEN * stage.accuracy.yardstick())
         if status != RUNNING:
-            return stage.limited and (status == STALLED or status == CONVERGED and (
-                self._dense_cost() <= (AFFORDABLE if self.starts_limited else CHEAP)))
+            return stage.limited and (
+                status == STALLED or status == CONVERGED and self._is_cheap_to_finish(stage))
+        if not self._ends_window(stage):
+            return False
+        if self._prospect == ON_TRIAL:
+            self._prospect = MAY_YIELD
+            return gain < TRIAL_GAIN * last
+        if not (INFINITY > gain >= SLOW_WINDOW * last and gain > 0):
+            return False
+        if self._prospect == MAY_YIELD:
+            return self._has_crawled(gain / stage.accuracy.scale)
+        return self._is_worth_a_trial(stage, gain)
+
+    cdef void note_switch(self, bint to_limited) noexcept nogil:
+        """Also after one that failed."""
+        self._prospect = ON_TRIAL if to_limited else SETTLED_FORM
+
+    cdef bint _ends_window(self, Stage stage) noexcept nogil:
+        cdef double window = LEAST_WINDOW * (TRIAL_WINDOWS if self._prospect == ON_TRIAL else 1)
         self._steps += 1
-        if stage.limited and not self._on_trial:
+        if self._prospect == MAY_YIELD:
             if (<LmBundle>stage.form).sweep.running:
                 return False
             window = max(window, self._steps / 4)
         if self._steps - self._window_start < window:
             return False
+        self._window_gain = self._window_value - self._gateway.best.f
         self._window_start, self._window_value = self._steps, self._gateway.best.f
-        self._window_gain = gain
-        if self._on_trial:
-            self._on_trial = self._limited_fits = False
-            return gain < TRIAL_GAIN * last
-        if not (INFINITY > gain >= SLOW_WINDOW * last and gain > 0):
-            return False
-        if not stage.limited:
-            self._on_trial = (
-                self._steps <= max(EARLY * stage.form.n, 3 * LEAST_WINDOW)
+        return True
+
+    cdef bint _is_worth_a_trial(self, Stage stage, double gain) noexcept nogil:
+        return (self._steps <= max(EARLY * stage.form.n, 3 * LEAST_WINDOW)
                 and self._dense_cost() > CHEAP and stage.lens.edge is None
                 and LIMITED_ACCURACY * stage.accuracy.scale < gain
                 and gain < TAIL * (stage.accuracy.first_value - self._window_value)
                 and self._is_gradient_broad())
-            return self._on_trial
-        self._limited_fits = False
-        return self._has_crawled(gain / stage.accuracy.scale)
 
     cdef bint _has_crawled(self, double gain) noexcept nogil:
         """Whether a limited form that is slow should give way. `gain` is relative."""
-        cdef double cost = self._dense_cost()
-        cdef double length = self._gateway.njev / (LONG_RUN * self._gateway.n)
-        if cost <= CHEAP or length < 1:
+        cdef double cost = self._dense_cost(), n = self._gateway.n, calls = self._gateway.njev
+        if cost <= CHEAP or cost > BEARABLE or calls < LONG_RUN * n:
             return cost <= CHEAP
-        if cost <= AFFORDABLE:
-            return gain > (NEAR if self.starts_limited else max(FAR_OFF / length, NEAR))
-        return cost <= BEARABLE and length > VERY_LONG and gain > NEAR
+        # The gains of sweeps fall about as the cube of the calls made.
+        return calls > VERY_LONG_RUN * n and gain > NEAR or (
+            calls * cbrt(gain / LIMITED_ACCURACY) > DENSE_RUN * n * (1 + cost / CHEAP))
 
-    cdef void settle(self, bint limited) noexcept nogil:
-        """A proposal led to this form, or it could not be left. It is to end the solve."""
-        self._on_trial = self._limited_fits = False
-        self._dense_fits &= not limited
+    cdef bint _is_cheap_to_finish(self, Stage stage) noexcept nogil:
+        """Among kinks, the dense form's further digits take it many times n steps."""
+        cdef bint smooth = (<LmBundle>stage.form).metric.roughness < 0.5
+        return self._dense_cost() <= (AFFORDABLE if self.starts_limited and smooth else CHEAP)
 
     cdef bint _is_gradient_broad(self) noexcept nogil:
         """One that tells of a few variables is that of a single piece."""

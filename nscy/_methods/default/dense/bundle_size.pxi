@@ -16,10 +16,10 @@ cdef Py_ssize_t CHEAP_NUMBERS = 1000  # in a bundle; more save fewer calls than 
 cdef Py_ssize_t COSTLY_BUNDLE = 150  # cuts; with more, the QP would take longer than n calls
 cdef Py_ssize_t LARGEST_FULL = 800  # variables; beyond, a step takes tens of milliseconds
 cdef double FULL_BYTES = 200  # times n^2, with constraints
-cdef Py_ssize_t MANY_FACES = 40  # and a quarter of n
-cdef Py_ssize_t FIRST_ROUGH_STEPS = 60
+cdef Py_ssize_t MANY_FACES = 20  # and an eighth of n
+cdef Py_ssize_t FIRST_ROUGH_STEPS = 30
 # Steps among kinks, for each variable: if lost pieces keep coming back, and in any case.
-cdef Py_ssize_t FORGETFUL_RUN = 4, CRAWLING_RUN = 50
+cdef Py_ssize_t FORGETFUL_RUN = 3, CRAWLING_RUN = 50
 cdef Py_ssize_t MARKS = 8  # for each variable
 
 
@@ -49,7 +49,7 @@ cdef class BundleSize:
         self._rough_steps += 1
         self._note_piece(gradient)
         if self._rough_steps > (
-                FIRST_ROUGH_STEPS if faces >= max(MANY_FACES, n // 4)
+                FIRST_ROUGH_STEPS if faces >= max(MANY_FACES, n // 8)
                 else n * (FORGETFUL_RUN if self._returns > n else CRAWLING_RUN)):
             self.size, self.has_grown, self._may_grow = n + 3, True, False
         return self.has_grown

@@ -65,7 +65,7 @@ cdef class Model:
         for j in range(self.frame.qp.count):
             term = self.frame.qp.gram[j * self.frame.qp.capacity + j]
             term *= self.frame.qp.weights[j] ** 2
-            if not term > THICK * size:
+            if not term > THICK * size or self.frame.qp.interrupter.is_due():
                 continue
             self.renew(j)
             copy(width, self.frame.slope(j), self.whitened)

@@ -305,6 +305,10 @@ cdef class QnBundle(Form):
             before = self.model.decrease
             self.model.stretch(CHALLENGE)
             self.challenges += 1
+            # A proof needs only the weights, and spares thinning the metric along n columns.
+            if self.bundle_size.has_grown and self.model.solve_qp() and self.is_certain() and (
+                    self.model.decrease <= WORTHWHILE * self.accuracy.tolerance):
+                break
             if not self.solve():
                 return self.propose_stall()
             if self.model.decrease > WORTHWHILE * self.accuracy.tolerance:

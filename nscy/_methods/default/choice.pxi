@@ -16,10 +16,9 @@ cdef double FACE_PASSES = 10  # over the active bounds and rows, in a dense step
 cdef double LEAST_WINDOW = 100  # steps over which progress is measured
 cdef double SLOW_WINDOW = 0.1  # one that gains this share of the last one's gain is not converging
 cdef double TRIAL_GAIN = 0.1  # of the dense form's last window, that the limited one must gain
-cdef double TRIAL_WINDOWS = 2
-# A trial is for a solve that has made most of its fall in far fewer than n steps, as on a sum of
+cdef double TRIAL_WINDOWS = 4
+# A trial is for a solve that has made most of its fall in fewer than n steps, as on a sum of
 # many kinks. On a maximum each step lowers one piece, and only the dense metric remembers them.
-cdef double EARLY = 0.5  # steps for each variable, or three windows
 cdef double TAIL = 0.01  # of the fall: the most that the last window gained
 cdef double BROAD = 0.1  # of the variables: the least that the gradient involves
 # Gradients for each variable: before a limited form is judged, that a dense one takes among kinks,
@@ -112,9 +111,9 @@ cdef class Choice:
     cdef bint _ends_window(self, Stage stage) noexcept nogil:
         cdef double window = LEAST_WINDOW * (TRIAL_WINDOWS if self._prospect == ON_TRIAL else 1)
         self._steps += 1
+        if stage.limited and (<LmBundle>stage.form).sweep.running:  # its gain comes at its end
+            return False
         if self._prospect == MAY_YIELD:
-            if (<LmBundle>stage.form).sweep.running:
-                return False
             window = max(window, self._steps / 4)
         if self._steps - self._window_start < window:
             return False
@@ -123,7 +122,7 @@ cdef class Choice:
         return True
 
     cdef bint _is_worth_a_trial(self, Stage stage, double gain) noexcept nogil:
-        return (self._steps <= max(EARLY * stage.form.n, 3 * LEAST_WINDOW)
+        return (self._steps <= stage.form.n
                 and self._dense_cost() > CHEAP and stage.lens.edge is None
                 and LIMITED_ACCURACY * stage.accuracy.scale < gain
                 and gain < TAIL * (stage.accuracy.first_value - self._window_value)

@@ -27,13 +27,14 @@ cdef double FORGETTING = 0.95  # of the concavity seen, each step
 
 cdef double GROWTH = 2.5  # most of W along a serious step
 cdef double SMOOTH_GROWTH = 1000
-cdef double SHRINKAGE = 10  # most of W along a step across a kink
+# Most of W along a step across a kink. The more kinks the bundle holds, the less W has to.
+cdef double SHRINKAGE = 6, SMALL_BUNDLE_SHRINKAGE = 10, GROWN_SHRINKAGE = 2
+cdef Py_ssize_t SMALL_BUNDLE = 5  # variables for each cut
 cdef double WIDENING = 1.45  # of all of J, after a step that gained half the prediction
 cdef double NARROWING = 0.94  # of all of J, after a null step
 # A bundle that loses no cut needs n null steps to find its way, and the metric must outlast them.
 cdef double FULL_NARROWING = 1.2, LEAST_NARROWING = 0.99
-# One that had to grow remembers the kinks better than the metric can.
-cdef double GROWN_NARROWING = 0.4, GROWN_SHRINKAGE = 2
+cdef double GROWN_NARROWING = 0.4
 
 cdef double CHALLENGE = 30  # of all of J, when the predicted decrease is below the tolerance
 cdef double CHALLENGE_SHARE = 0.1  # of all calls, after which the least number of them will do
@@ -115,7 +116,7 @@ cdef class QnBundle(Form):
         self.model.relinearize()
         self.model.iterate.f = self.f
         self._forget()
-        self.roughness = 0
+        self.roughness, self.rechecks, self.gain_since_challenge = 0, True, 0
         return 0
 
     cdef void go_on(self) noexcept nogil:
@@ -150,7 +151,7 @@ cdef class QnBundle(Form):
         if status != RUNNING:
             return status
         predicted = self.model.decrease
-        if self.challenges:  # a check of this minimum must not leap to another basin
+        if self.challenges or self.rechecks:  # a check of this minimum must not leap to another basin
             t = min(self.span() / norm(self.n, self.model.direction), 1)
             if self.nulls > LONG_NULL_RUN and self.trial.t < 1:  # or each is shortened anew
                 t = min(t, REGROWTH * self.trial.t)
@@ -207,7 +208,7 @@ cdef class QnBundle(Form):
             self.step_kind = SERIOUS
             self.gain_since_challenge += trial.gain
             if self.gain_since_challenge > WORTHWHILE * self.accuracy.tolerance:
-                self.challenges = 0
+                self.challenges, self.rechecks = 0, False
                 self.model.frame.factor.release()
         self.watch_progress(trial)
         self.update_metric(trial, self.rescaling(trial, predicted))
@@ -224,7 +225,8 @@ cdef class QnBundle(Form):
 
     cdef void update_metric(self, const Trial* trial, double factor) noexcept nogil:
         cdef bint smooth = self.roughness < SMOOTH
-        cdef double shrinkage = GROWN_SHRINKAGE if self.bundle_size.has_grown else SHRINKAGE
+        cdef double shrinkage = GROWN_SHRINKAGE if self.bundle_size.has_grown else (
+            SMALL_BUNDLE_SHRINKAGE if self.n > SMALL_BUNDLE * self.bundle_size.size else SHRINKAGE)
         if self.left_domain:  # the edge of the domain is curvature that no gradient shows
             axpy(self.model.frame.width, 1 / trial.t, self.model.p, self.model.q)
         if not trial.serious:

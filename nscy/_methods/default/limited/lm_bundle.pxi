@@ -25,7 +25,7 @@ cdef double CHALLENGE_STRETCH = 1000  # of W, when the prediction has vanished
 cdef Py_ssize_t MOST_LIMITED_CHALLENGES = 2
 
 # When to sweep. Progress is measured over windows that lengthen as the solve goes on.
-cdef double WINDOW = 12
+cdef double WINDOW = 20
 cdef double SLOW = 0.25  # a window that gains this share of the last one's gain is not converging
 cdef double STUCK = 0.01  # a gain or prediction this small, as a share of the least that counts
 

@@ -224,13 +224,13 @@ NSCY_DISPATCH double nscy_walk_energy(nscy_walk walk, ptrdiff_t n, const double 
 #define MOVE(inside, pressed)                                                               \
     _Pragma("omp simd reduction(+ : total, count)")                                         \
     for (ptrdiff_t i = 0; i < n; i++) {                                                     \
-        double heat = walk.heat[i], inverse = 1 / GRADIENT_SIZE(i);                         \
+        double heat = walk.heat[i], size = GRADIENT_SIZE(i), inverse = 1 / (heat * size);   \
         double velocity = momentum * walk.velocity[i] + g[i];                               \
-        double point = walk.point[i] - step * heat * inverse * (g[i] + velocity);           \
+        double point = walk.point[i] - step * heat * (heat * inverse) * (g[i] + velocity);  \
         walk.point[i] = point = (inside);                                                   \
         double loose = (pressed) ? 0.0 : 1.0;                                               \
-        double lead = (point - walk.average[i]) / heat;                                     \
-        double own = loose * lead / step * GRADIENT_SIZE(i) * lead;                         \
+        double lead = (point - walk.average[i]) * (size * inverse);                         \
+        double own = loose * (lead * inverse_step) * size * lead;                           \
         double change = heating * (own - drift) / (own + drift + TINY);                     \
         walk.heat[i] = clip(heat * (1 + change), 1, walk.most_heat);                        \
         walk.velocity[i] = velocity * (1 - MAX(change, 0.0) / 2); /* or heating pumps it up */ \
@@ -242,7 +242,7 @@ NSCY_DISPATCH double nscy_walk_move(nscy_walk walk, ptrdiff_t n, const double *g
                                      double momentum, double averaging, double heating,
                                      double drift)
 {
-    double total = 0, count = TINY;
+    double total = 0, count = TINY, inverse_step = 1 / step;
     if (walk.lower) {
         MOVE(clip(point, walk.lower[i], walk.upper[i]), PRESSED(i, velocity))
     } else {

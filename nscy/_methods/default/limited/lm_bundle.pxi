@@ -108,10 +108,11 @@ cdef class LmBundle(Form):
         return 0
 
     cdef void _follow_iterate(self) noexcept nogil:
-        if self._decade >= PATIENT_DECADE:  # or a start at a minimum would ask for every digit
-            self.accuracy.least_fall = least_fall(self.f)
-        elif not self.f < self.accuracy.first_value:
-            self.accuracy.least_fall = 1e-9 * self._first_prediction
+        # Or a start at a minimum would ask for every digit. In wrong units the first prediction is
+        # far too large, so the size of f limits it.
+        cdef double most = least_fall(max(fabs(self.f), fabs(self.accuracy.first_value)))
+        self.accuracy.least_fall = least_fall(self.f) if self._decade >= PATIENT_DECADE else min(
+            1e-9 * self._first_prediction, most or INFINITY)
         self.accuracy.move_to(self.x, self.f, self.g, self.first_length * norm(self.n, self.g))
 
     cdef void _follow_value(self, double before) noexcept nogil:

@@ -154,7 +154,7 @@ cdef class StepRule:
             self._origin[i] = self.first_targets[i] = x[i]
             self.first_slopes[i] = 0
             self._scales[i] = self._reach[i] = max(fabs(x[i]), sizes[i]) if sizes else (
-                fabs(x[i]) if fabs(x[i]) > NO_SIZE else 1)
+                fabs(x[i]) if fabs(x[i]) > NO_SIZE else self._stencil.domain.default_size(i))
         self._measure_noise(x, f)
         first = min(max(sqrt(self._measured_noise / (fabs(f) or INFINITY)), 1e-8), 1e-3)
         for i in range(n):

@@ -1,5 +1,10 @@
 from nscy._linalg.kernels cimport norm
 
+cdef enum Movers:
+    EVERY_VARIABLE
+    FLAT_VARIABLES
+    SMALL_VARIABLES
+
 
 cdef class Diagnosis:
     cdef Gateway _gateway
@@ -13,9 +18,9 @@ cdef class Diagnosis:
     # Goes on outwards while f falls. Returns whether that gained anything.
     cdef bint follow_ray(self) except -1
 
-    cdef int _check_ray(self, double step, bint only_zeros) except -1
-    cdef int _check_constraint(self, VectorFunction function, double step) except -1
-    cdef void _aim(self, double step, bint only_zeros) noexcept
+    cdef int _check_ray(self, double step, Movers movers) except -1
+    cdef int _check_constraint(self, VectorFunction function, double step, Movers movers) except -1
+    cdef bint _aim(self, double step, Movers movers) noexcept
     cdef void _place(self, double t) noexcept
     cdef double _scale(self, Py_ssize_t i) noexcept
     cdef bint _sample(self, double t, double* f, double* slope) except -1

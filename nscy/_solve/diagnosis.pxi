@@ -9,6 +9,8 @@ from nscy._linalg.kernels cimport absolute_dot, combine, dot, norm
 cdef double PROBE = 1e-5  # relative length of the gradient test's unit step
 cdef double[3] SEGMENTS = [0.3, 3, 12]  # in such steps, from one step away from the best point
 cdef double AGREEMENT = 0.3
+cdef double JUMP = 30  # a first step that changes f this much more than later ones fell off a cliff
+cdef double SMALL_SHARE = 0.1  # of the largest variable's size
 
 
 cdef inline double _outside(double rate, double slope, double other) noexcept:
@@ -36,16 +38,23 @@ cdef class Diagnosis:
         return first - best.f > 1e-6 * fabs(best.first_value - best.f)
 
     cdef int check_gradient(self) except -1:
+        cdef Domain domain = self._gateway.domain
+        cdef double ceiling = domain.ceiling
         cdef Py_ssize_t i, zeros = 0
-        if not self._check_ray(PROBE, False):
-            self._check_ray(30 * PROBE, False)  # farther out, past the kinks that crowd a solution
         for i in range(self._gateway.n):
             zeros += self._gateway.best.g[i] == 0
-        if 0 < zeros < self._gateway.n:  # steep components would drown a forgotten one
-            self._check_ray(PROBE, True)
+        domain.ceiling = INFINITY  # slopes that are too small make any rise look like a cliff
+        try:
+            if zeros < self._gateway.n and not self._check_ray(PROBE, EVERY_VARIABLE):
+                # Farther out, past the kinks that crowd a solution.
+                self._check_ray(30 * PROBE, EVERY_VARIABLE)
+            if zeros:  # steep components would drown a forgotten one
+                self._check_ray(PROBE, FLAT_VARIABLES)
+        finally:
+            domain.ceiling = ceiling
         return 0
 
-    cdef int _check_ray(self, double step, bint only_zeros) except -1:
+    cdef int _check_ray(self, double step, Movers movers) except -1:
         """Compare f with its slopes along a random ray. Returns 0 if a kink blurred the answer.
 
         The change over a short segment lies between the slopes at its ends, even across a kink.
@@ -55,10 +64,12 @@ cdef class Diagnosis:
         cdef double* ray = self._stencil.ray
         cdef double f_near, slope_near, f, slope, rate, miss, first_miss = 0, least
         cdef Py_ssize_t i
-        self._aim(step, only_zeros)
+        # Where the slope is said to be exactly 0, a far smaller one gives it the lie.
+        cdef double share = 1e-6 if movers == FLAT_VARIABLES else 1e-3
+        self._aim(step, movers)
         if not self._sample(1, &f_near, &slope_near):
             return 1
-        least = max(1e-3 * step * scale_of(0, best.first_value - best.f),
+        least = max(share * step * scale_of(0, best.first_value - best.f),
                     30 * self._gateway.precision * fabs(best.f),
                     1e-3 * fabs(slope_near))
         if fabs(f_near - best.f - slope_near) <= least:
@@ -67,6 +78,8 @@ cdef class Diagnosis:
             if not self._sample(1 + SEGMENTS[i], &f, &slope) or f == f_near:
                 return 1
             rate = (f - f_near) / SEGMENTS[i]
+            if fabs(f_near - best.f) > JUMP * max(fabs(rate), fabs(slope_near)):
+                return 0
             miss = _outside(rate, slope, slope_near)
             first_miss = first_miss or miss
             if fabs(miss) <= least or fabs(miss - first_miss) > AGREEMENT * fabs(first_miss):
@@ -80,11 +93,16 @@ cdef class Diagnosis:
         cdef VectorFunction function
         if self._gateway.constraint_count:
             for function in self._gateway.constraints.functions:
-                if function.claimed and not self._check_constraint(function, PROBE):
-                    self._check_constraint(function, 30 * PROBE)
+                if not function.claimed:
+                    continue
+                if not self._check_constraint(function, PROBE, EVERY_VARIABLE):
+                    self._check_constraint(function, 30 * PROBE, EVERY_VARIABLE)
+                # These barely move on a ray of all, and a wrong slope of theirs is drowned.
+                self._check_constraint(function, PROBE, SMALL_VARIABLES)
         return 0
 
-    cdef int _check_constraint(self, VectorFunction function, double step) except -1:
+    cdef int _check_constraint(self, VectorFunction function, double step,
+                               Movers movers) except -1:
         """`_check_ray`, for each of a constraint's values."""
         cdef Py_ssize_t i, k, n = function.n, m = function.count
         cdef Workspace memory = Workspace()
@@ -96,7 +114,8 @@ cdef class Diagnosis:
         cdef double* ray = self._stencil.ray
         cdef double rate, miss, least, turn
         cdef bint clear = True, suspect
-        self._aim(step, False)
+        if not self._aim(step, movers):
+            return 1
         for i in range(4):
             self._place(1 + (SEGMENTS[i - 1] if i else 0))
             if not (function.values(point, values + m)
@@ -156,19 +175,27 @@ cdef class Diagnosis:
             typical = self._gateway.domain.sizes[i]
         return max(fabs(self._gateway.best.x[i]), 0.01 * (typical or 1))
 
-    cdef void _aim(self, double step, bint only_zeros) noexcept:
-        """Set the ray to a random step from the best point, with room for all the segments."""
+    cdef bint _aim(self, double step, Movers movers) noexcept:
+        """Set the ray to a random step from the best point, with room for all the segments.
+
+        Returns whether any variable moves.
+        """
         cdef Incumbent best = self._gateway.best
         cdef double* ray = self._stencil.ray
-        cdef double move, longest = 1 + SEGMENTS[2]
+        cdef double move, largest = 0, longest = 1 + SEGMENTS[2]
         cdef Py_ssize_t i
+        for i in range(best.n if movers == SMALL_VARIABLES else 0):
+            largest = max(largest, self._scale(i))
         for i in range(best.n):
             move = longest * step * self._scale(i) * self._stencil.draw()
-            ray[i] = self._gateway.domain.moved(
-                i, best.x[i], 0 if only_zeros and best.g[i] != 0 else move)
+            if movers == FLAT_VARIABLES and best.g[i] != 0 or (
+                    movers == SMALL_VARIABLES and self._scale(i) > SMALL_SHARE * largest):
+                move = 0
+            ray[i] = self._gateway.domain.moved(i, best.x[i], move)
         self._gateway.domain.admit(ray)
         for i in range(best.n):
             ray[i] = (ray[i] - best.x[i]) / longest
+        return norm(best.n, ray) > 0
 
     cdef void _place(self, double t) noexcept:
         combine(self._gateway.n, 1, self._gateway.best.x, t, self._stencil.ray, self._stencil.point)

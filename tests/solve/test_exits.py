@@ -97,6 +97,14 @@ def test_a_wrong_gradient_is_named(method, name):
     assert result.status == 7 and "check_grad" in result.message
 
 
+@pytest.mark.parametrize("method", ["qn-bundle", "lm-bundle"])
+@pytest.mark.parametrize("name", ["complex steps through abs", "forgotten component"])
+def test_a_wrong_gradient_is_named_from_starts_of_any_size(method, name):
+    fun, jac = WRONG[name]
+    for start in np.random.default_rng(0).normal(size=(60, 3)) * np.logspace(-3, 1, 60)[:, None]:
+        assert minimize(fun, start, jac=jac, method=method).status == 7, start
+
+
 @every_method
 def test_a_right_gradient_is_never_accused(method):
     for name in problems.names("classic"):

@@ -35,6 +35,8 @@ cdef class Accuracy:
     # A search found none of this decrease. Returns True if noise in f may be taken as the reason.
     cdef bint excuse(self, double decrease, double largest_change) noexcept nogil
     cdef void forget_noise(self) noexcept nogil
+    # In wrong units, what it did to f says nothing of the size of f.
+    cdef void forget_first_step(self) noexcept nogil
     # Whether rounding, as the gradient tells it, exceeds f and all that it has fallen.
     cdef bint is_blind(self) noexcept nogil
     # What an estimated gap is held against: the tolerance, unless that is loose or mostly noise.

@@ -74,6 +74,9 @@ cdef class Accuracy:
         self._noise = 0
         self.refresh(self._f)
 
+    cdef void forget_first_step(self) noexcept nogil:
+        self._variation = 0
+
     cdef bint is_blind(self) noexcept nogil:
         cdef double size = max(fabs(self._f), self.first_value - self._f)
         if self._oracle.differenced:  # the gradient, and with it the rounding, may be far off

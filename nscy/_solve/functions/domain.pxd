@@ -27,6 +27,8 @@ cdef class Domain:
 
     # x + step inside the bounds of variable i: the other way if that has more room, then clipped.
     cdef double moved(self, Py_ssize_t i, double x, double step) noexcept nogil
+    # Of a variable at 0: 1, unless its bounds are nearer together.
+    cdef double default_size(self, Py_ssize_t i) noexcept nogil
     cdef void clip(self, double* x) noexcept nogil
     # Brings a point that is within the bounds inside the fence.
     cdef void admit(self, double* x) noexcept nogil

@@ -67,6 +67,9 @@ cdef class Domain:
             step = fabs(step) if self.upper[i] - x > x - self.lower[i] else -fabs(step)
         return min(max(x + step, self.lower[i]), self.upper[i])
 
+    cdef double default_size(self, Py_ssize_t i) noexcept nogil:
+        return min(self.upper[i] - self.lower[i], 1) or 1 if self.lower else 1
+
     cdef void clip(self, double* x) noexcept nogil:
         if self.lower:
             confine(self.n, self.lower, self.upper, x)

@@ -197,3 +197,16 @@ def test_the_whole_solve_holds_at_most_sixty_vectors(bounded):
     finally:
         tracemalloc.stop()
     assert result.success and peak <= 60 * 8 * n and kept <= 20 * 8 * n
+
+
+def test_a_valley_whose_slope_is_a_thousandth_of_its_walls_is_followed():
+    rng, n = np.random.default_rng(0), 100
+    walls, target = rng.uniform(0.5, 2, n - 1), rng.normal(1, 1, n)
+
+    def fun(x):
+        jumps = walls * np.sign(np.diff(x))
+        gradient = 3e-4 * (x - target) - np.diff(jumps, prepend=0, append=0)
+        return 1 + jumps @ np.diff(x) + 1.5e-4 * ((x - target) ** 2).sum(), gradient
+
+    result = solve(fun, rng.normal(-1, 0.1, n))
+    assert result.fun - fun(np.full(n, target.mean()))[0] < 1e-4

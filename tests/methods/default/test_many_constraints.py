@@ -163,3 +163,20 @@ def test_auto_leaves_the_dense_form_on_a_sum_of_kinks_but_not_on_a_maximum():
     assert result.fun == pytest.approx(dual @ (y - dual / 2), rel=1e-3)
     start = rng.normal(size=n)
     assert minimize(largest, start, jac=True, options={"maxiter": 450}).method == "qn-bundle"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_minimax_fit_of_more_pieces_than_the_first_bundle_holds_is_exact(seed):
+    rng, n = np.random.default_rng(seed), 120
+    a, b = rng.normal(size=(5 * n, n)), rng.normal(size=5 * n)
+
+    def fun(x):
+        residuals = a @ x - b
+        worst = np.abs(residuals).argmax()
+        return abs(residuals[worst]), np.sign(residuals[worst]) * a[worst]
+
+    rows = np.c_[np.r_[a, -a], -np.ones(10 * n)]
+    least = linprog(np.eye(n + 1)[n], rows, np.r_[b, -b], bounds=(None, None)).fun
+    result = minimize(fun, np.zeros(n), jac=True)
+    assert result.success and result.fun - least < 1e-8 * (fun(np.zeros(n))[0] - least)
+    assert result.nfev < 15 * n and result.certificate.norm < 1e-4

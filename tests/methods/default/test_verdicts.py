@@ -37,6 +37,21 @@ def test_everyday_families_get_the_right_verdict(name, seed):
     assert families.verdict(case, result) == "right", result.message
 
 
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        ("extreme_units", 1063),  # a first prediction in wrong units
+        ("extreme_units", 3170),  # a first step in wrong units, from f = 0
+        ("extreme_units", 3106),  # a start at 0 between bounds 1e-21 apart
+        ("rayleigh", 3071),  # a saddle at which the first nudge is too short
+        ("mixed_units", 4285),  # a maximum at which the first run stalls
+    ],
+)
+def test_rare_draws_get_the_right_verdict(name, seed):
+    case = families.draw(name, seed)
+    assert families.verdict(case, families.solve(case, seed)) == "right"
+
+
 def test_equalities_that_pin_variables_at_zero_are_feasible():
     rows = LinearConstraint([[1, 1, 0], [0, 1, 0]], 0, 0)
     assert_solved(minimize(lambda x: ((x - 2) ** 2).sum(), [1, 2, 1], constraints=rows), 8)
@@ -145,8 +160,10 @@ def test_a_variable_that_f_never_responded_to_is_named():
 def test_a_wrong_constraint_jacobian_is_named(kind):
     right = {"type": "ineq", "fun": lambda x: 9 - x[0], "jac": lambda x: [-1, 0]}
     wrong = {"type": kind, "fun": lambda x: 1 - x[0] - 2 * x[1], "jac": lambda x: [-1, -1]}
-    result = minimize(bowl, [0.1, 0.1], jac=bowl_slope, constraints=[right, wrong])
-    assert result.status == 7 and "constraint 1" in result.message and result.nfev < 3000
+    # The wrong slope leads to x[1] = 0, where a step in proportion to x[1] would not show it.
+    for start in [[0.1, 0.1], *np.random.default_rng(0).normal(0, 0.05, (30, 2))]:
+        result = minimize(bowl, start, jac=bowl_slope, constraints=[right, wrong])
+        assert result.status == 7 and "constraint 1" in result.message and result.nfev < 3000
 
 
 @pytest.mark.parametrize("fun", [lambda x: x.sum() <= 1, lambda x: [x[0] > 0, x[1]]])

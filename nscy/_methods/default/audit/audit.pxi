@@ -71,7 +71,11 @@ cdef class Audit:
             return RUNNING
         if self._refine():
             return RUNNING
-        if self._nudge() or self._wants_second_opinion(gap) and self._restart():
+        if self._nudge():
+            return RUNNING
+        if self._wants_second_opinion(gap) and self._restart():
+            if proposal != CONVERGED:  # the nudges went by the multipliers of a stall
+                self._tried &= ~(1 << NUDGED)
             return RUNNING
         return self._verdict(method)
 
@@ -272,6 +276,7 @@ cdef class Audit:
         if stage.lens.edge is None:  # wrong units can feign a cliff
             self._gateway.domain.ceiling = INFINITY
         self._gateway.domain.set_sizes(units)
+        stage.accuracy.forget_first_step()
         stage.accuracy.least_length = 1
         return self._resume(RESCALED, x, units, stage.lens.edge)
 

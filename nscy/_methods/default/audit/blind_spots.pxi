@@ -16,6 +16,8 @@ cdef double EXPLORED = 1e-2  # of the longest step, or of x; errors move x by fa
 cdef double NUDGE = 1e-2  # of the size of x; shows a fall of fourth order above rounding
 cdef double OVERSHOT = 30  # times the size of f: such a rise may lie beyond a dip
 cdef double KINKED = 0.1  # the rise from a kink is the slope at its end, to within this share
+cdef double PARABOLIC = 0.2  # a fall that fits the slope at its end this well is no rounding
+cdef double LENGTHENING = 30
 cdef double RESOLVED = 3e-3  # conjugate directions end once their residual has fallen by this
 
 cdef enum:
@@ -72,7 +74,8 @@ cdef class BlindSpots:
 
     cdef bint find_saddle(self, Form form, constraints) except -1:
         """Conjugate directions meet a negative curvature of the Lagrangian, if there is one."""
-        cdef Py_ssize_t i, k = 0, n = self._n
+        cdef Py_ssize_t i, tried, k = 0, n = self._n
+        cdef bint was_resolved = False
         cdef double* free = form.scratch
         cdef double multiplier, squares, first, length, rise, curvature
         cdef const double* normal = form.normal(0, &multiplier)
@@ -107,7 +110,7 @@ cdef class BlindSpots:
         copy(n, residual, direction)
         cdef double size = max(fabs(form.f), fabs(form.accuracy.first_value - form.f))
         self._length = NUDGE * form.accuracy.travelled(form.x)
-        for _ in range(MOST_NUDGES):
+        for tried in range(MOST_NUDGES):
             if not (self._place(form, direction, constraints)
                     and form.oracle.evaluate(probe.x, &probe.f, probe.g)):
                 break
@@ -124,6 +127,9 @@ cdef class BlindSpots:
             self.met_kink = fabs(rise - length * curvature) < KINKED * rise
             if not norm(n, probe.g) > 0 or self.met_kink:
                 break
+            if fabs(2 * rise - length * curvature) < -PARABOLIC * rise:  # the nudge was too short
+                self._length *= min(sqrt(-WORTHWHILE * form.accuracy.tolerance / rise), LENGTHENING)
+                continue
             if curvature <= 0:  # but too little to show, so turn against the gradient
                 combine(n, 1, direction, -norm(n, direction) / norm(n, probe.g), probe.g, direction)
                 copy(n, direction, residual)
@@ -131,8 +137,11 @@ cdef class BlindSpots:
                 continue
             axpy(n, -squares / curvature, probe.g, residual)
             length, squares = squares, dot(n, residual, residual)
+            # Once may be luck: the first direction can all but miss the one that leads down.
             if squares < RESOLVED ** 2 * first:
-                break
+                if was_resolved or tried + 1 >= n - self._rank or squares < RESOLVED ** 6 * first:
+                    break
+                was_resolved = True
             combine(n, 1, residual, squares / length, direction, direction)
         return False
 

@@ -111,6 +111,12 @@ def test_few_digits_limit_the_accuracy_and_the_message_says_so(rounded, start):
     assert result.status == 9 and "noise" in result.message
 
 
+def test_a_second_run_that_ends_higher_does_not_confirm_the_first():
+    starts = np.random.default_rng(0).normal(0, 2, (100, 3))
+    values = [minimize(lambda x: np.float32(cone(x.astype("f4"))), x0).fun for x0 in starts]
+    assert np.quantile(values, 0.96) < 1e-4
+
+
 def test_cancellation_inside_fun_does_not_fake_a_zero_gradient():
     result = minimize(lambda x: (1e3 + np.abs(x).sum()) - 1e3, START)
     assert result.success and np.abs(result.x).max() < 1e-7

@@ -67,6 +67,8 @@ cdef class Audit:
                     gap = 0
             elif gap <= PROVEN and self._claim is None:
                 self._claim = b"estimated gap", form.gap(), PROVEN * form.accuracy.yardstick()
+        elif self.state == RESTARTED and self._restarts < MOST_RESTARTS:
+            self._confirmed = False  # a run that ends far higher vouches for nothing
         if self._extend(gap <= PROVEN) or self._doubts_units(gap) and self._rescale():
             return RUNNING
         if self._refine():
@@ -216,7 +218,7 @@ cdef class Audit:
             start = to_array(self._n, self._stage.accuracy.first_x) * units
             units = units_from(np.maximum(np.abs(x - start), np.abs(x) / 10), units)
             self._stage.accuracy.least_length = 1
-        if self._confirmed and self._gateway.differenced and self._approach_again(units):
+        elif self._confirmed and self._gateway.differenced and self._approach_again(units):
             return True
         return self._resume(RESTARTED, self._best.x, units, lens.edge)
 

@@ -67,8 +67,8 @@ cdef class Audit:
                     gap = 0
             elif gap <= PROVEN and self._claim is None:
                 self._claim = b"estimated gap", form.gap(), PROVEN * form.accuracy.yardstick()
-        elif self.state == RESTARTED and self._restarts < MOST_RESTARTS:
-            self._confirmed = False  # a run that ends far higher vouches for nothing
+        if self.state == RESTARTED and self._restarts < MOST_RESTARTS and self._ended_higher():
+            self._confirmed = False
         if self._extend(gap <= PROVEN) or self._doubts_units(gap) and self._rescale():
             return RUNNING
         if self._refine():
@@ -147,6 +147,12 @@ cdef class Audit:
             not form.accuracy.is_blind() and fabs(form.f - self._best.f) <= max(
                 PROVEN / 10 * form.accuracy.tolerance, self._gateway.constraint_count and (
                     1e-6 * max(fabs(form.f), form.accuracy.scale))))
+
+    cdef bint _ended_higher(self) except -1:
+        """Such a run vouches for nothing. Blurred cuts stop each run at a height of its own."""
+        cdef Form form = self._stage.form
+        return not self._is_about_the_best() or self._blurred and (
+            form.f - self._best.f > REAL_GAIN * form.accuracy.tolerance)
 
     cdef bint _extend(self, bint proven) except -1:
         """If values outside the domain hemmed the last steps in, the minimum may be on its edge."""

@@ -7,6 +7,7 @@ cdef class Differences(Estimator):
 
     cdef Py_ssize_t _n
     cdef Shortcuts _shortcuts
+    cdef Mixtures _mixtures
     cdef SmoothDifferences _smooth
     cdef Incumbent _best
     cdef Py_ssize_t _surveys
@@ -24,6 +25,8 @@ cdef class Differences(Estimator):
 
     cdef double _use_given_steps(self, const double* x) noexcept nogil
     cdef int _quotients(self, const double* x, double f, double shift, double* g) except -1 nogil
+    cdef int _measure(self, const Site* site, double shift, double* value,
+                      double* g) except -1 nogil
     cdef int _place_base(self, const double* x, double f, double shift,
                          double* value) except -1 nogil
     cdef int _along_axes(self, double value, double* g) except -1 nogil

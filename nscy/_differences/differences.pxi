@@ -30,7 +30,8 @@ cdef class Differences(Estimator):
             self._given_steps = memory.copy_of(steps, n)
         if not self.exact:
             self.rule, self._best = StepRule(stencil, best), best
-            self._shortcuts = Shortcuts(ObjectiveSource(stencil))
+            source = ObjectiveSource(stencil)
+            self._shortcuts, self._mixtures = Shortcuts(source), Mixtures(source)
             self._smooth = SmoothDifferences(stencil)
         self._steps = memory.doubles(n) if self.rule is None else self.rule.steps
         self._base = memory.doubles(n)
@@ -95,24 +96,36 @@ cdef class Differences(Estimator):
     cdef int _quotients(self, const double* x, double f, double shift, double* g) except -1 nogil:
         cdef double value, noise = max(self.rule.noise, self.stencil.objective.precision * fabs(f))
         cdef Site site = Site(x, &f, self._base, &value, self._targets, &noise)
-        cdef bint adaptive = self._given_steps == NULL
         cdef Py_ssize_t i
-        if not (self._place_base(x, f, shift, &value) and adaptive
-                and self._shortcuts.find(&site, g)):
-            self._along_axes(value, g)
-            # In a corner of the domain, or on a curved edge, both ways along an axis lead out.
-            for i in range(RETREATS):
-                if all_finite(self._n, g) or not self.stencil.domain.retreat(
-                        self._base, self._steps, 10.0 ** (i + 1)):
-                    break
-                self.stencil.value(self._base, &value)
-                self._along_axes(value, g)
-            if adaptive and all_finite(self._n, g):
-                self._shortcuts.learn(&site, g)
+        for i in range(1, MOST_DRAWS + 1):
+            if not (self._measure(&site, shift, &value, g) and i < MOST_DRAWS
+                    and self._mixtures.is_mixed(&site, g)):
+                break
         self._flaw = f - value
         for i in range(self._n):
             self._flaw += g[i] * (self._base[i] - x[i])
         return 0
+
+    cdef int _measure(self, const Site* site, double shift, double* value,
+                      double* g) except -1 nogil:
+        """Returns whether the base is a random one, so that another may do better."""
+        cdef bint adaptive = self._given_steps == NULL
+        cdef bint shifted = self._place_base(site.x, site.values[0], shift, value) and adaptive
+        cdef Py_ssize_t i
+        if shifted and self._shortcuts.find(site, g):
+            return True
+        self._along_axes(value[0], g)
+        # In a corner of the domain, or on a curved edge, both ways along an axis lead out.
+        for i in range(RETREATS):
+            if all_finite(self._n, g) or not self.stencil.domain.retreat(
+                    self._base, self._steps, 10.0 ** (i + 1)):
+                break
+            self.stencil.value(self._base, value)
+            self._along_axes(value[0], g)
+        if not (adaptive and all_finite(self._n, g)):
+            return False
+        self._shortcuts.learn(site, g)
+        return shifted
 
     cdef int _place_base(self, const double* x, double f, double shift,
                          double* value) except -1 nogil:

@@ -29,6 +29,7 @@ cdef class DifferencedFunction(VectorFunction):
     cdef unsigned long long _state
     cdef VectorSteps _rule
     cdef Shortcuts _shortcuts
+    cdef Mixtures _mixtures
     cdef Workspace _memory
     cdef Site _site
     cdef double* _lower  # of the values; NULL if they all matter everywhere
@@ -52,6 +53,7 @@ cdef class DifferencedFunction(VectorFunction):
         if self.count:
             source = VectorSource(self)
             self._shortcuts, self._columns = Shortcuts(source), Columns(source)
+            self._mixtures = Mixtures(source)
         self._last, self._last_x = memory.doubles(m * n), memory.doubles(n)
         self._last_values, self._base_values = memory.doubles(m), memory.doubles(4 * m)
         self._base, self._targets = memory.doubles(n), memory.doubles(n)
@@ -91,6 +93,10 @@ cdef class DifferencedFunction(VectorFunction):
                     self._kinked = 1
                     self._take(out)
                 self._kinked = KINK_MEMORY
+                for _ in range(MOST_DRAWS - 1):
+                    if not self._mixtures.is_mixed(&self._site, out):
+                        break
+                    self._take(out)
         if not all_finite(size, out):
             return 0
         copy(size, out, self._last)

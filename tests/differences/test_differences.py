@@ -111,6 +111,13 @@ def test_few_digits_limit_the_accuracy_and_the_message_says_so(rounded, start):
     assert result.status == 9 and "noise" in result.message
 
 
+def test_differences_where_many_pieces_meet_belong_to_one_of_them():
+    for seed in range(400):
+        pieces = np.random.default_rng(seed).normal(size=(30, 6))
+        slope = first_gradient(lambda x, a=pieces: 1 + (a @ (x - 1)).max(), np.ones(6))
+        assert np.abs(pieces - slope).max(axis=1).min() < 0.1, seed
+
+
 def test_a_second_run_that_ends_higher_does_not_confirm_the_first():
     starts = np.random.default_rng(0).normal(0, 2, (100, 3))
     values = [minimize(lambda x: np.float32(cone(x.astype("f4"))), x0).fun for x0 in starts]

@@ -38,6 +38,7 @@ cdef class QnBundle(Form):
     cdef void update_metric(self, const Trial* trial, double factor) noexcept nogil
     cdef double rescaling(self, const Trial* trial, double predicted) noexcept nogil
     cdef int judge(self) except -1 nogil
+    cdef bint _has_withstood(self) noexcept nogil
     cdef bint meets_gtol(self) noexcept nogil
     cdef bint is_certain(self) noexcept nogil
     cdef int challenge(self) except -1 nogil

@@ -33,8 +33,7 @@ cdef Py_ssize_t SMALL_BUNDLE = 5  # variables for each cut
 cdef double WIDENING = 1.45  # of all of J, after a step that gained half the prediction
 cdef double NARROWING = 0.94  # of all of J, after a null step
 # A bundle that loses no cut needs n null steps to find its way, and the metric must outlast them.
-cdef double FULL_NARROWING = 1.2, LEAST_NARROWING = 0.99
-cdef double GROWN_NARROWING = 0.4
+cdef double FULL_NARROWING = 0.4, LEAST_NARROWING = 0.99
 
 cdef double CHALLENGE = 30  # of all of J, when the predicted decrease is below the tolerance
 cdef double CHALLENGE_SHARE = 0.1  # of all calls, after which the least number of them will do
@@ -245,7 +244,7 @@ cdef class QnBundle(Form):
         if self.nulls <= (self.n if self.challenges else 3 if smooth else 0):
             return 1
         if self.bundle_size.has_grown:
-            return 1 - GROWN_NARROWING / self.n
+            return 1 - FULL_NARROWING / self.n
         if self.model.has_room_for_kinks():
             return clip(1 - FULL_NARROWING / self.n, NARROWING, LEAST_NARROWING)
         return NARROWING
@@ -276,10 +275,16 @@ cdef class QnBundle(Form):
             return RUNNING
         if self.left_domain:
             return self.propose_stall()
-        if self.challenges >= MOST_CHALLENGES or self.challenges >= LEAST_CHALLENGES and (
-                self.calls_before_challenges <= (1 - CHALLENGE_SHARE) * self.oracle.nfev):
-            return self.propose_convergence()
-        return self.challenge()
+        return self.propose_convergence() if self._has_withstood() else self.challenge()
+
+    cdef bint _has_withstood(self) noexcept nogil:
+        if self.challenges >= MOST_CHALLENGES:
+            return True
+        if self.challenges < LEAST_CHALLENGES or (
+                self.calls_before_challenges > (1 - CHALLENGE_SHARE) * self.oracle.nfev):
+            return False
+        # More challenges may find a certificate, for less than the audit's second opinion costs.
+        return self.n > FEW or self.gap() <= DOUBTFUL_ESTIMATE * self.accuracy.yardstick()
 
     cdef bint meets_gtol(self) noexcept nogil:
         """Sets `measure`. Where f is smooth, its own gradient must do and no mean of others."""

@@ -78,7 +78,7 @@ def message(status: int, name: str, measure: float, threshold: float, maxcv: flo
 def about_numb(variables: list[int]) -> str:
     names = ", ".join(f"x[{i}]" for i in variables[:8])
     more = f" and {len(variables) - 8} more" if len(variables) > 8 else ""
-    return f" fun never responded to {names}{more}, so other values there may be better."
+    return f" fun did not respond to small changes in {names}{more}. Other values may be better."
 
 
 def about_cost(calls: int, sources: dict[str, str], vectorized: bool) -> str:

@@ -20,6 +20,7 @@ cdef class Audit:
     cdef list numb  # the variables that nothing responded to, once the verdict is success
 
     cdef Stage _stage
+    cdef set _first_numb  # at the first proposal
     cdef Gateway _gateway
     cdef Incumbent _best
     cdef Py_ssize_t _n
@@ -57,4 +58,5 @@ cdef class Audit:
     cdef bint _rescale(self) except -1
     cdef bint _nudge(self) except -1
     cdef int _verdict(self, Method method) except -1
+    cdef set _numb_variables(self)
     cdef bint _resume(self, AuditState state, const double* x, units, Edge edge) except -1

@@ -53,6 +53,8 @@ cdef class Audit:
             return RUNNING
         if self._follow_runaway():
             return RUNNING
+        if self._first_numb is None:
+            self._first_numb = self._numb_variables()
 
         if self.state == RESTARTED and self._stage.user_constraints is None:
             self._follow_valley()
@@ -320,8 +322,15 @@ cdef class Audit:
             if slope > self._gtol and norm(self._n, here.g) <= SMOOTH_END * norm(
                     self._n, form.accuracy.steepest):
                 return method.stop(STALLED, "gtol", slope, self._gtol)
-        self.numb = [i for i in range(self._n) if stage.blind_spots.is_numb(form, i)]
+        # The audit's long looks may have seen a staircase for a slope, and ended on another step.
+        self.numb = sorted(
+            self._numb_variables() | {i for i in self._first_numb if self._best.g[i] == 0})
         return method.stop(CONVERGED, <bytes>self._claim[0], self._claim[1], self._claim[2])
+
+    cdef set _numb_variables(self):
+        cdef Stage stage = self._stage
+        cdef Py_ssize_t i
+        return {i for i in range(self._n) if stage.blind_spots.is_numb(stage.form, i)}
 
     cdef bint _resume(self, AuditState state, const double* x, units, Edge edge) except -1:
         cdef Stage stage = self._stage

@@ -29,7 +29,8 @@ long_loops = static_library(
   'long_loops', '_methods/default/limited/long_loops.c',
   pic: true, gnu_symbol_visibility: 'hidden', link_with: kernels, include_directories: headers,
   # Without early scheduling GCC loads an operand again for each product that uses it.
-  c_args: cc.get_supported_arguments('-fschedule-insns', '-fsched-pressure'),
+  # Nor does it vectorize a division under a condition, without AVX-512, if that might trap.
+  c_args: cc.get_supported_arguments('-fschedule-insns', '-fsched-pressure', '-fno-trapping-math'),
 )
 core = declare_dependency(
   # A flag, because include_directories refuses a virtual environment inside the source tree.

@@ -29,10 +29,10 @@ NSCY_DISPATCH double nscy_squared_distance(ptrdiff_t n, const double *x, const d
 
 NSCY_DISPATCH int nscy_all_finite(ptrdiff_t n, const double *x)
 {
-    ptrdiff_t count = 0; /* by comparison: a sum of 0 * x[i] loses its NaN once it is reordered */
+    double flawed = 0; /* by comparison: a sum of 0 * x[i] loses its NaN once it is reordered */
     for (ptrdiff_t i = 0; i < n; i++)
-        count += fabs(x[i]) < HUGE_VAL;
-    return count == n;
+        flawed += fabs(x[i]) < HUGE_VAL ? 0.0 : 1.0;
+    return flawed == 0;
 }
 
 NSCY_DISPATCH void nscy_scale(ptrdiff_t n, double a, double *x)

@@ -150,7 +150,7 @@ cdef class QnBundle(Form):
         if status != RUNNING:
             return status
         predicted = self.model.decrease
-        if self.challenges or self.rechecks:  # a check of this minimum must not leap to another basin
+        if self.challenges or self.rechecks:  # a check must not leap to another basin
             t = min(self.span() / norm(self.n, self.model.direction), 1)
             if self.nulls > LONG_NULL_RUN and self.trial.t < 1:  # or each is shortened anew
                 t = min(t, REGROWTH * self.trial.t)

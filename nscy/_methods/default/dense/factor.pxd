@@ -32,9 +32,6 @@ cdef class Factor:
     cdef void restore(self, const double* v, double* out) noexcept nogil
     # slope = J' g and image = J slope, in one pass over J
     cdef void whiten_and_restore(self, const double* g, double* slope, double* image) noexcept nogil
-    # `restore` for m rows, in one pass over J
-    cdef void restore_rows(self, Py_ssize_t m, const double* slopes, Py_ssize_t stride,
-                           double* images) noexcept nogil
     # J += step turn'
     cdef void update(self, const double* step, const double* turn) noexcept nogil
     cdef void stretch(self, double factor) noexcept nogil

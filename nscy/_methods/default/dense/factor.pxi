@@ -123,28 +123,6 @@ cdef class Factor:
         scale(n, self._scale, image)
         scale(n, self._scale, image)
 
-    cdef void restore_rows(self, Py_ssize_t m, const double* slopes, Py_ssize_t stride,
-                           double* images) noexcept nogil:
-        cdef Py_ssize_t j, k, n = self.n
-        cdef blas_int rows = m, length = n, depth, apart = stride, columns_apart = self._stride
-        cdef double one = 1
-        if not self._dense:
-            for j in range(m):
-                self.restore(slopes + j * stride, images + j * stride)
-            return
-        for j in range(m):
-            zero(n, images + j * stride)
-            self._add_held_image(slopes + j * stride, images + j * stride)
-        depth = max(min(TILE * TILE * TILE // (m * n), n), 1)
-        k = 0
-        while k < n:
-            depth = min(depth, n - k)
-            dgemm("N", "N", &length, &rows, &depth, &one, self._columns + k * self._stride,
-                  &columns_apart, <double*>slopes + k, &apart, &one, images, &apart)
-            k += depth
-        for j in range(m):
-            scale(n, self._scale, images + j * stride)
-
     cdef void _add_held_slope(self, const double* g, double* out) noexcept nogil:
         if self._held:
             rows_dot(self._held, self.n, self._steps, self.n, g, self._products)

@@ -17,6 +17,8 @@ cdef class Frame:
     cdef double squared_length  # of v
     cdef double* turn  # of the last update
     cdef Workspace _memory
+    cdef bint _keeps_images
+    cdef Py_ssize_t _image_age  # steps since they were computed from J
     cdef double* _peaks
     cdef double* _along_step
     cdef double* _along_turn
@@ -27,7 +29,8 @@ cdef class Frame:
     # Column j becomes (1 - share) j + share other.
     cdef void blend(self, Py_ssize_t j, Py_ssize_t other, double share) noexcept nogil
     cdef void move(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil
-    # Renews the images if the last direction's slope for column j was not as its own says.
+    # Drops the images if the last direction's slope for column j was not as its own says, and
+    # renews dropped ones when that is due. Either changes `width`.
     cdef void check_images(self, Py_ssize_t j, double true_slope) noexcept nogil
     cdef void clear(self) noexcept nogil
     # Sets the aggregate and the direction from the QP's weights; returns the predicted decrease.

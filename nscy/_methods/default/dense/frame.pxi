@@ -10,13 +10,16 @@ from nscy._linalg.kernels cimport (
 cdef double SHRUNK = 1e-3
 # Each update multiplies the images' errors. At this error in the direction they are renewed.
 cdef double IMAGE_DRIFT = 1e-5
+# That takes a pass over J for each, so it waits until this many steps for each have been made.
+cdef Py_ssize_t RENEWAL_WAIT = 5
 
 
 @cython.final
 cdef class Frame:
     def __init__(self, Py_ssize_t n, Py_ssize_t capacity, bint few_columns):
         self.n = n
-        self.width = 2 * n if few_columns and n > 12 * capacity else n
+        self._keeps_images = few_columns and n > 12 * capacity
+        self.width = 2 * n if self._keeps_images else n
         self.stride = padded(self.width)
         self.factor = Factor(n)
         self.qp = SimplexQP(capacity)
@@ -63,12 +66,16 @@ cdef class Frame:
             self._peaks[target] = self._peaks[source]
 
     cdef void check_images(self, Py_ssize_t j, double true_slope) noexcept nogil:
-        cdef Py_ssize_t n = self.n
-        if self.width == n:
-            return
-        if (true_slope + dot(n, self.slope(j), self.aggregate)) ** 2 > (
+        cdef Py_ssize_t k, n = self.n
+        self._image_age += 1
+        if self.width > n and (true_slope + dot(n, self.slope(j), self.aggregate)) ** 2 > (
                 IMAGE_DRIFT ** 2 * self._peaks[j] * self.squared_length):
-            self.factor.restore_rows(self.qp.count, self.slopes, self.stride, self.slopes + n)
+            self.width = n
+        if self._keeps_images and self.width == n and (
+                self._image_age >= RENEWAL_WAIT * self.qp.count):
+            for k in range(self.qp.count):
+                self.factor.restore(self.slope(k), self.slope(k) + n)
+            self.width, self._image_age = 2 * n, 0
 
     cdef void clear(self) noexcept nogil:
         """Zero the columns, since those left unused below a used one still follow the metric."""

@@ -44,6 +44,7 @@ def test_everyday_families_get_the_right_verdict(name, seed):
         ("extreme_units", 3170),  # a first step in wrong units, from f = 0
         ("extreme_units", 3106),  # a start at 0 between bounds 1e-21 apart
         ("rayleigh", 3071),  # a saddle at which the first nudge is too short
+        ("rayleigh", 20279),  # one at which a nudge of no curvature looks like a kink
         ("mixed_units", 4285),  # a maximum at which the first run stalls
     ],
 )

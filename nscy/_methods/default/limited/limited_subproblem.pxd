@@ -23,6 +23,7 @@ cdef class LimitedSubproblem:
     cdef Workspace _memory
     cdef Py_ssize_t _stride
     cdef double** _rows
+    cdef double** _packed
     cdef double* _tables
     cdef double* _system
     cdef double* _coefficients
@@ -44,6 +45,8 @@ cdef class LimitedSubproblem:
     cdef void _shorten_dual_step(self) noexcept nogil
     cdef bint _solve_on_face(self, double* wish) noexcept nogil
     cdef void _tabulate(self) noexcept nogil
+    cdef void _add_free(self, double** rows, Py_ssize_t start, Py_ssize_t length,
+                        const double* diagonal) noexcept nogil
     cdef void _eliminate_pairs(self) noexcept nogil
     cdef void _add_sides(self) noexcept nogil
     cdef void _form_wish(self, double* wish) noexcept nogil

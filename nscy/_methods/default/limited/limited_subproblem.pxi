@@ -16,9 +16,9 @@ cimport cython
 from libc.math cimport fabs, isfinite, sqrt
 
 from nscy._linalg.compiled cimport RAY, UNUSED, SimplexQP, Workspace, from_array, to_array
-from nscy._linalg.kernels cimport axpy, combine, confine, copy, dot, multiply, scale, zero
+from nscy._linalg.kernels cimport axpy, combine, confine, copy, dot, multiply, padded, scale, zero
 from nscy._methods.default.limited.long_loops cimport (
-    BLOCK, Face, add_pressure, cross, dual_slope, fit_step, mix, split_face)
+    BLOCK, FACE_BLOCK, Face, add_pressure, cross, dual_slope, fit_step, gather, mix, split_face)
 
 cdef enum:  # the tables of inner products; R is G and Y side by side
     FREE_RDR
@@ -67,7 +67,7 @@ cdef class LimitedSubproblem:
     def __init__(self, LimitedMetric metric not None, LimitedBundle bundle not None, bint bounded,
                  LinearRows rows=None):
         self.rows, self._row_count = rows, 0 if rows is None else rows.count
-        cdef Py_ssize_t n = metric.n, columns = bundle.capacity + 2 * self._row_count
+        cdef Py_ssize_t j, n = metric.n, columns = bundle.capacity + 2 * self._row_count
         cdef Py_ssize_t stride = bundle.capacity + self._row_count + 2 * metric.capacity + 1
         self._metric, self._bundle, self._stride = metric, bundle, stride
         self._qp = SimplexQP(columns)
@@ -83,6 +83,10 @@ cdef class LimitedSubproblem:
             self._wish = self._memory.doubles(n)
             self._last_wish = self._memory.doubles(n)
             self._face = <Face*>self._memory._take(sizeof(Face))
+            self._packed = <double**>self._memory.indices(stride)
+            self._packed[0] = self._memory.doubles(stride * padded(FACE_BLOCK))
+            for j in range(1, stride):
+                self._packed[j] = self._packed[j - 1] + padded(FACE_BLOCK)
 
     cdef bint solve(self) noexcept nogil:
         if self._row_count:
@@ -234,6 +238,7 @@ cdef class LimitedSubproblem:
         cdef double** steps = rows + both
         cdef double* tables = self._tables
         cdef double* diagonal = self._metric.diagonal
+        cdef double** packed = self._packed
         cdef Face* face = self._face
         for j in range(cuts):
             rows[j] = self._bundle.rows[j] if j < self._bundle.count else (
@@ -245,19 +250,28 @@ cdef class LimitedSubproblem:
         for j in range(FREE_SR, TABLES):
             zero((pairs + 1) * stride, tables + j * size)
         while start < self._bundle.n:
-            length = min(<Py_ssize_t>BLOCK, self._bundle.n - start)
-            if face:
-                split_face(self.box, start, length, diagonal, self._wish, face, self.direction)
-                cross(pairs + 1, steps, pairs + 1, steps, start, length, face.held_inverse,
-                      tables + HELD_SS * size, stride)
-                cross(pairs + 1, steps, both, rows, start, length, face.is_held,
+            length = min(<Py_ssize_t>(FACE_BLOCK if face else BLOCK), self._bundle.n - start)
+            if face:  # most variables may rest on their bounds, and add nothing
+                split_face(self.box, start, length, diagonal, self._wish, pairs, steps, face)
+                gather(&face.held, both + pairs + 1, rows, packed)
+                cross(pairs + 1, packed + both, pairs + 1, packed + both, 0, face.held.count,
+                      face.held.weights, tables + HELD_SS * size, stride)
+                cross(pairs + 1, packed + both, both, packed, 0, face.held.count, NULL,
                       tables + HELD_SR * size, stride)
-            cross(both, rows, both, rows, start, length,
-                  face.free_diagonal if face else diagonal + start,
-                  tables + FREE_RDR * size, stride)
-            cross(pairs, steps, both, rows, start, length, face.is_free if face else NULL,
-                  tables + FREE_SR * size, stride)
+                gather(&face.free, both + pairs, rows, packed)
+                self._add_free(packed, 0, face.free.count, face.free.weights)
+            else:
+                self._add_free(rows, start, length, diagonal + start)
             start += length
+
+    cdef void _add_free(self, double** rows, Py_ssize_t start, Py_ssize_t length,
+                        const double* diagonal) noexcept nogil:
+        cdef Py_ssize_t stride = self._stride, size = stride * stride, pairs = self._metric.count
+        cdef Py_ssize_t both = self._bundle.count + self._row_count + pairs
+        cross(both, rows, both, rows, start, length, diagonal,
+              self._tables + FREE_RDR * size, stride)
+        cross(pairs, rows + both, both, rows, start, length, NULL,
+              self._tables + FREE_SR * size, stride)
 
     cdef void _eliminate_pairs(self) noexcept nogil:
         """Solve K X = [C, r], with each pair scaled to s . y = 1, and fill in the QP."""

@@ -84,20 +84,42 @@ NSCY_DISPATCH double nscy_weighted_distance(ptrdiff_t n, const double *weight, c
 }
 
 NSCY_DISPATCH void nscy_split_face(nscy_box box, ptrdiff_t start, ptrdiff_t n,
-                                   const double *diagonal, const double *wish, nscy_face *face,
-                                   double *step)
+                                   const double *diagonal, const double *wish, ptrdiff_t count,
+                                   double *const *steps, nscy_face *face)
 {
+    double is_held[NSCY_FACE_BLOCK], moved[NSCY_FACE_BLOCK], *step = steps[count];
+    ptrdiff_t free = 0, held = 0;
 #pragma omp simd
     for (ptrdiff_t k = 0; k < n; k++) {
         ptrdiff_t i = start + k;
         double low = box.lower[i] - box.x[i], high = box.upper[i] - box.x[i];
-        double is_free = (wish[i] > low) & (wish[i] < high) ? 1.0 : 0.0;
-        face->is_free[k] = is_free;
-        face->is_held[k] = 1 - is_free;
-        face->free_diagonal[k] = is_free * diagonal[i];
-        face->held_inverse[k] = (1 - is_free) / diagonal[i];
-        step[i] = (1 - is_free) * clip(wish[i], low, high);
+        is_held[k] = (wish[i] > low) & (wish[i] < high) ? 0.0 : 1.0;
+        step[i] = is_held[k] * clip(wish[i], low, high);
+        moved[k] = 0;
     }
+    for (ptrdiff_t j = 0; j <= count; j++) {
+        const double *row = steps[j] + start;
+#pragma omp simd
+        for (ptrdiff_t k = 0; k < n; k++)
+            moved[k] += is_held[k] * fabs(row[k]);
+    }
+    for (ptrdiff_t k = 0; k < n; k++) { /* no branch: the held ones are unpredictable */
+        face->free.places[free] = face->held.places[held] = start + k;
+        free += is_held[k] < 0.5, held += moved[k] > 0;
+    }
+    face->free.count = free, face->held.count = held;
+    for (ptrdiff_t k = 0; k < free; k++)
+        face->free.weights[k] = diagonal[face->free.places[k]];
+    for (ptrdiff_t k = 0; k < held; k++)
+        face->held.weights[k] = 1 / diagonal[face->held.places[k]];
+}
+
+void nscy_gather(const nscy_subset *subset, ptrdiff_t count, double *const *rows,
+                 double *const *packed)
+{
+    for (ptrdiff_t j = 0; j < count; j++)
+        for (ptrdiff_t k = 0; k < subset->count; k++)
+            packed[j][k] = rows[j][subset->places[k]];
 }
 
 NSCY_DISPATCH double nscy_fit_step(nscy_box box, ptrdiff_t n, const double *diagonal,

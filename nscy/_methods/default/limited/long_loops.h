@@ -5,15 +5,19 @@
 #include <stddef.h>
 
 /* Entries handled at a time, so that a block of every row stays in the cache. */
-enum { NSCY_BLOCK = 512 };
+enum { NSCY_BLOCK = 512, NSCY_FACE_BLOCK = 256 };
 
 typedef struct {
     const double *x, *lower, *upper;
 } nscy_box;
 
 typedef struct {
-    double free_diagonal[NSCY_BLOCK], is_free[NSCY_BLOCK], is_held[NSCY_BLOCK];
-    double held_inverse[NSCY_BLOCK];
+    ptrdiff_t count, places[NSCY_FACE_BLOCK];
+    double weights[NSCY_FACE_BLOCK];
+} nscy_subset;
+
+typedef struct {
+    nscy_subset free, held;
 } nscy_face;
 
 typedef struct {
@@ -33,7 +37,9 @@ void nscy_mix(ptrdiff_t count, double *const *rows, const double *weights, ptrdi
 double nscy_weighted_distance(ptrdiff_t n, const double *weight, const double *a, const double *b);
 
 void nscy_split_face(nscy_box box, ptrdiff_t start, ptrdiff_t n, const double *diagonal,
-                     const double *wish, nscy_face *face, double *step);
+                     const double *wish, ptrdiff_t count, double *const *steps, nscy_face *face);
+void nscy_gather(const nscy_subset *subset, ptrdiff_t count, double *const *rows,
+                 double *const *packed);
 double nscy_fit_step(nscy_box box, ptrdiff_t n, const double *diagonal, const double *last_wish,
                      const double *wish, double *step);
 double nscy_dual_slope(nscy_box box, ptrdiff_t n, const double *diagonal, const double *last_wish,

@@ -4,6 +4,7 @@
 cdef extern from "long_loops.h" nogil:
     enum:
         BLOCK "NSCY_BLOCK"
+        FACE_BLOCK "NSCY_FACE_BLOCK"  # shorter, since its rows are copied
 
     # An iterate and its bounds, which are both NULL if there are none.
     ctypedef struct Box "nscy_box":
@@ -11,12 +12,14 @@ cdef extern from "long_loops.h" nogil:
         const double* lower
         const double* upper
 
-    # One block of weights: D, 1, 0, 0 for a free variable and 0, 0, 1, 1 / D for a held one.
+    # Some variables of one block, each with a weight.
+    ctypedef struct Subset "nscy_subset":
+        Py_ssize_t count
+        double* weights
+
     ctypedef struct Face "nscy_face":
-        double* free_diagonal
-        double* is_free
-        double* is_held
-        double* held_inverse
+        Subset free  # weighted by D
+        Subset held  # by 1 / D, and only those that some step moves
 
     ctypedef struct Secant "nscy_secant":
         double sy, sg, ss
@@ -50,10 +53,14 @@ cdef extern from "long_loops.h" nogil:
         Py_ssize_t n, const double* weight, const double* a, const double* b)
 
     # A `wish` is a step before it is cut back to the box; it holds the variables that it takes to
-    # a bound or beyond. This fills one block of `face`, and of `step` with the held variables'.
+    # a bound or beyond. This fills `face` for one block, and steps[count] with the held variables'
+    # step.
     void split_face "nscy_split_face"(
         Box box, Py_ssize_t start, Py_ssize_t n, const double* diagonal, const double* wish,
-        Face* face, double* step)
+        Py_ssize_t count, double** steps, Face* face)
+    # packed[j] = the subset's entries of rows[j]
+    void gather "nscy_gather"(
+        const Subset* subset, Py_ssize_t count, double** rows, double** packed)
     # Cuts `wish` back into `step`. Returns the relative squared distance, in D^-1, to the step on
     # the face of `last_wish`, which is zero if both hold the same variables.
     double fit_step "nscy_fit_step"(

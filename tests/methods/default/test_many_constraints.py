@@ -166,7 +166,9 @@ def test_auto_leaves_the_dense_form_on_a_sum_of_kinks_but_not_on_a_maximum():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_minimax_fit_of_more_pieces_than_the_first_bundle_holds_is_exact(seed):
+@pytest.mark.parametrize("limit", [None, 0.1, 1])
+def test_a_minimax_fit_of_more_pieces_than_the_first_bundle_holds_is_exact(seed, limit):
+    """From a corner, bounds first take the place of cuts, and then leave it to them."""
     rng, n = np.random.default_rng(seed), 120
     a, b = rng.normal(size=(5 * n, n)), rng.normal(size=5 * n)
 
@@ -176,7 +178,8 @@ def test_a_minimax_fit_of_more_pieces_than_the_first_bundle_holds_is_exact(seed)
         return abs(residuals[worst]), np.sign(residuals[worst]) * a[worst]
 
     rows = np.c_[np.r_[a, -a], -np.ones(10 * n)]
-    least = linprog(np.eye(n + 1)[n], rows, np.r_[b, -b], bounds=(None, None)).fun
-    result = minimize(fun, np.zeros(n), jac=True)
+    box = [(limit and -limit, limit)] * n
+    least = linprog(np.eye(n + 1)[n], rows, np.r_[b, -b], bounds=[*box, (None, None)]).fun
+    result = minimize(fun, np.full(n, limit or 0.0), jac=True, bounds=limit and box)
     assert result.success and result.fun - least < 1e-8 * (fun(np.zeros(n))[0] - least)
     assert result.nfev < 15 * n and result.certificate.norm < 1e-4

@@ -1,7 +1,7 @@
-"""How many cuts the dense form keeps: a few, until the run shows that all n + 3 would pay.
+"""How many cuts the dense form keeps: a few, until the run shows that a full bundle would pay.
 
-A full bundle takes several times fewer calls, and can prove a minimum at which n + 1 pieces meet.
-But each call takes ten times as long, unless the QP is large anyway.
+With the faces it has n + 3 columns. It takes several times fewer calls, and can prove a minimum at
+which n + 1 pieces meet. But each call takes ten times as long, unless the QP is large anyway.
 """
 
 cimport cython
@@ -17,6 +17,7 @@ cdef Py_ssize_t COSTLY_BUNDLE = 150  # cuts; with more, the QP would take longer
 cdef Py_ssize_t LARGEST_FULL = 800  # variables; beyond, a step takes tens of milliseconds
 cdef double FULL_BYTES = 200  # times n^2, with constraints
 cdef Py_ssize_t MANY_FACES = 20  # and an eighth of n
+cdef double LASTING_FACES = 0.9  # the share that stays active, and so takes the place of cuts
 cdef Py_ssize_t FIRST_ROUGH_STEPS = 30
 # Steps among kinks, for each variable: if lost pieces keep coming back, and in any case.
 cdef Py_ssize_t FORGETFUL_RUN = 3, CRAWLING_RUN = 50
@@ -47,12 +48,18 @@ cdef class BundleSize:
         if not self._may_grow:
             return False
         self._rough_steps += 1
-        self._note_piece(gradient)
-        if self._rough_steps > (
-                FIRST_ROUGH_STEPS if faces >= max(MANY_FACES, n // 8)
-                else n * (FORGETFUL_RUN if self._returns > n else CRAWLING_RUN)):
-            self.size, self.has_grown, self._may_grow = n + 3, True, False
-        return self.has_grown
+        if self.has_grown:
+            if self.size + faces >= n + 3 or self._rough_steps < self.size:
+                return False
+        else:
+            self._note_piece(gradient)
+            if self._rough_steps <= (
+                    FIRST_ROUGH_STEPS if faces >= max(MANY_FACES, n // 8)
+                    else n * (FORGETFUL_RUN if self._returns > n else CRAWLING_RUN)):
+                return False
+        self.size = max(n + 3 - <Py_ssize_t>(LASTING_FACES * faces), n // 4, self.size + 1)
+        self.has_grown, self._rough_steps = True, 0
+        return True
 
     cdef void _note_piece(self, const double* gradient) noexcept nogil:
         """A flat piece has the same gradient whenever it is met."""

@@ -6,7 +6,19 @@
 NSCY_DISPATCH double nscy_dot(ptrdiff_t n, const double *x, const double *y)
 {
     double sum = 0;
-    for (ptrdiff_t i = 0; i < n; i++)
+    ptrdiff_t first = 0;
+    if (n >= 128) { /* four sums at once, since one would wait for its own additions */
+        double a = 0, b = 0, c = 0, d = 0;
+        ptrdiff_t part = n / 32 * 8;
+        for (ptrdiff_t i = 0; i < part; i++) {
+            a += x[i] * y[i];
+            b += x[part + i] * y[part + i];
+            c += x[2 * part + i] * y[2 * part + i];
+            d += x[3 * part + i] * y[3 * part + i];
+        }
+        sum = a + b + c + d, first = 4 * part;
+    }
+    for (ptrdiff_t i = first; i < n; i++)
         sum += x[i] * y[i];
     return sum;
 }

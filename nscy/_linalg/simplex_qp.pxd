@@ -68,6 +68,7 @@ cdef class SimplexQP:
     cdef void _forget(self, Py_ssize_t j) noexcept nogil
     cdef void _drop_group(self, Py_ssize_t group) noexcept nogil
     cdef void _mend_factor(self) noexcept nogil
+    cdef bint _pass_anchor(self, Py_ssize_t group, Py_ssize_t shortest) noexcept nogil
     cdef void _take_in(self, Py_ssize_t j) noexcept nogil
     cdef void _write_column(self, Py_ssize_t j, const double* products) noexcept nogil
     cdef Py_ssize_t _anchor_of(self, Py_ssize_t j) noexcept nogil

@@ -10,8 +10,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from nscy._linalg.kernels cimport (
-    absolute_dot, all_finite, copy, dot, rows_add_to, scale, solve_lower, solve_transposed,
-    symmetric_update, zero)
+    absolute_dot, all_finite, axpy, copy, dot, rows_add_to, scale, solve_lower,
+    solve_transposed, symmetric_update, zero)
 
 cdef enum:
     IDLE
@@ -189,12 +189,29 @@ cdef class SimplexQP:
                     i = j
             if i == NONE or not (0 <= anchor < self.count and self.weights[anchor] > 0
                                  and self._lengths[anchor] <= ANCHOR_SLACK * self._lengths[i]):
-                self._drop_group(group)
-                self._anchors[group] = i
+                if not self._pass_anchor(group, i):
+                    self._drop_group(group)
+                    self._anchors[group] = i
         self._set_states()
         for j in range(self.count - 1, -1, -1):  # rays first, where the groups' changes spare them
             if self._state[j] == IDLE and self.weights[j] > 0:
                 self._take_in(j)
+
+    cdef bint _pass_anchor(self, Py_ssize_t group, Py_ssize_t shortest) noexcept nogil:
+        """To the group's first row. Taking that from the later ones keeps the factor triangular."""
+        cdef Py_ssize_t i, first = 0
+        while first < self._size and self.groups[self._basis[first]] != group:
+            first += 1
+        if first == self._size or (
+                self._lengths[self._basis[first]] > ANCHOR_SLACK * self._lengths[shortest]):
+            return False
+        for i in range(first + 1, self._size):
+            if self.groups[self._basis[i]] == group:
+                axpy(first + 1, -1, self._factor + first * self.capacity,
+                     self._factor + i * self.capacity)
+        self._anchors[group] = self._basis[first]
+        self._delete(first)
+        return True
 
     cdef void _take_in(self, Py_ssize_t j) noexcept nogil:
         """A column of positive weight, unless it depends on those in the factor."""

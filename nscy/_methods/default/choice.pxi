@@ -13,10 +13,11 @@ from nscy._solve.compiled cimport CONVERGED, RUNNING, STALLED, Gateway, patience
 # having when the limited form crawls.
 cdef double CHEAP = 2e5, AFFORDABLE = 2e6, BEARABLE = 2e7
 cdef double FACE_PASSES = 10  # over the active bounds and rows, in a dense step
-cdef double LEAST_WINDOW = 100  # steps over which progress is measured
+# Steps over which progress is measured. The dense form's are few, so that a trial comes while its
+# updates are still in low-rank form.
+cdef double DENSE_WINDOW = 50, LEAST_WINDOW = 100, TRIAL_WINDOW = 400
 cdef double SLOW_WINDOW = 0.1  # one that gains this share of the last one's gain is not converging
 cdef double TRIAL_GAIN = 0.1  # of the dense form's last window, that the limited one must gain
-cdef double TRIAL_WINDOWS = 4
 # A trial is for a solve that has made most of its fall in fewer than n steps, as on a sum of
 # many kinks. On a maximum each step lowers one piece, and only the dense metric remembers them.
 cdef double TAIL = 0.01  # of the fall: the most that the last window gained
@@ -109,12 +110,12 @@ cdef class Choice:
         self._prospect = ON_TRIAL if to_limited else SETTLED_FORM
 
     cdef bint _ends_window(self, Stage stage) noexcept nogil:
-        cdef double window = LEAST_WINDOW * (TRIAL_WINDOWS if self._prospect == ON_TRIAL else 1)
+        cdef double window = TRIAL_WINDOW if self._prospect == ON_TRIAL else DENSE_WINDOW
         self._steps += 1
         if stage.limited and (<LmBundle>stage.form).sweep.running:  # its gain comes at its end
             return False
         if self._prospect == MAY_YIELD:
-            window = max(window, self._steps / 4)
+            window = max(LEAST_WINDOW, self._steps / 4)
         if self._steps - self._window_start < window:
             return False
         self._window_gain = self._window_value - self._gateway.best.f

@@ -124,7 +124,7 @@ cdef class BlindSpots:
             self._project(probe.g, free)
             length = sqrt(squared_distance(n, probe.x, form.x) / dot(n, direction, direction))
             curvature = dot(n, probe.g, direction)
-            # After a curved rise, a straight one may be the slope left at x, where curvatures cancel.
+            # After a curved rise, a straight one may be the slope at x, where curvatures cancel.
             self.met_kink |= fabs(rise - length * curvature) < KINKED * rise
             if not norm(n, probe.g) > 0 or self.met_kink and not was_curved:
                 break

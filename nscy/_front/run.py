@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from nscy._front.constraints.bounds import Box, Vector
 from nscy._front.constraints.forms import ConstraintSet
+from nscy._front.constraints.linear import stays_sparse
 from nscy._front.derivatives import OBJECTIVE, Derivatives
 from nscy._front.goal import Goal
 from nscy._front.progress.watch import Watcher
@@ -49,6 +50,7 @@ class Run:
                 settings["feasibility_tolerance"],
                 self._derivatives,
                 self._goal.jac == "auto",
+                stays_sparse(spec.name, self._given, len(x)),
             )
             x = constraints.start
         elif box:

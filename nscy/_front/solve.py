@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from nscy._front.constraints.bounds import Vector, parse_bounds
-from nscy._front.constraints.forms import constraint_list, count_rows, kind_of
+from nscy._front.constraints.forms import constraint_list, kind_of
+from nscy._front.constraints.linear import count_rows, row_bytes
 from nscy._front.goal import Goal
 from nscy._front.progress.watch import Watcher
 from nscy._front.run import Run
@@ -16,8 +17,6 @@ from nscy._methods.catalog import CATALOG
 from nscy._methods.default.compiled import FEW_ROWS, dense_bytes
 from nscy._methods.spec import BOUNDS, LINEAR, MethodSpec
 from nscy._solve.functions.returns import real_array
-
-ROW_COPIES = 6  # that a solve holds of the linear rows, as dense arrays
 
 
 def solve(
@@ -83,9 +82,8 @@ def _check_support(spec: MethodSpec, kinds: set[str]) -> None:
 
 
 def _check_memory(spec: MethodSpec, given: list[Any], n: int, limit: float) -> None:
-    """Before a sparse matrix is made dense, or any function is called."""
-    rows = count_rows(given)
-    needed = ROW_COPIES * 8.0 * rows * n
+    """Before a matrix is copied, or any function is called."""
+    rows, needed = count_rows(given), row_bytes(spec.name, given, n)
     what = "the rows of the linear constraints take"
     only_few_rows = {*map(kind_of, given)} == {LINEAR} and rows <= FEW_ROWS
     if spec.name != "lm-bundle" and not (spec.name == "auto" and only_few_rows):

@@ -1,4 +1,5 @@
 include "arrays.pxd"
+include "rows.pxd"
 include "simplex_qp.pxd"
 include "metric.pxd"
 include "subproblem.pxd"

@@ -1,3 +1,6 @@
+from nscy._linalg.compiled cimport Rows
+
+
 cdef class Incumbent:
     cdef Py_ssize_t n
     cdef readonly object point  # the arrays behind x and g, which become the result's
@@ -17,9 +20,8 @@ cdef class Incumbent:
 
     cdef double _target
     cdef double _tolerance
-    cdef Py_ssize_t _row_count
     cdef Py_ssize_t _value_count
-    cdef const double* _matrix
+    cdef Rows _rows
     cdef const double* _row_lower
     cdef const double* _row_upper
     cdef double* _values

@@ -4,7 +4,8 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs
 
-from nscy._linalg.kernels cimport absolute_dot, copy, dot, norm
+from nscy._linalg.compiled cimport Rows
+from nscy._linalg.kernels cimport copy, norm
 
 cnp.import_array()
 
@@ -36,8 +37,7 @@ cdef class Incumbent:
         self._tolerance = settings["feasibility_tolerance"]
         self._constraints = constraints = settings["constraints"]
         if constraints is not None:
-            self._row_count = len(constraints.row_lower)
-            self._matrix = _data(constraints.matrix)
+            self._rows = Rows(constraints.matrix)
             self._row_lower = _data(constraints.row_lower)
             self._row_upper = _data(constraints.row_upper)
             self._value_count = len(constraints.nonlinear_lower)
@@ -78,12 +78,10 @@ cdef class Incumbent:
 
     cdef double _row_violation(self, const double* x) noexcept nogil:
         cdef double worst = 0, value
-        cdef const double* row
         cdef Py_ssize_t j
-        for j in range(self._row_count):
-            row = self._matrix + j * self.n
-            value = dot(self.n, row, x)
+        for j in range(0 if self._rows is None else self._rows.count):
+            value = self._rows.product(j, x)
             value = max(self._row_lower[j] - value, value - self._row_upper[j])
-            if value > worst and value > ROW_ROUNDING * absolute_dot(self.n, row, x):
+            if value > worst and value > ROW_ROUNDING * self._rows.terms(j, x):
                 worst = value
         return worst if worst > self._tolerance else 0

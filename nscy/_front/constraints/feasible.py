@@ -1,28 +1,33 @@
 """Moving a start inside the bounds and the linear constraints."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog, nnls
 
 from nscy._front.constraints.bounds import Box, Vector
 from nscy._linalg.balance import natural_units
+from nscy._linalg.matrices import dense, over_rows, stacked, times_columns
 from nscy._methods.default.compiled import FEW_ROWS, nearest_point
+from nscy._typing import Matrix
 
 _EPSILON = np.finfo(float).eps
 _MANY_VARIABLES = 300  # from here, bounds are too many to be rows of a dense problem
+_FIRST_ROWS = 128  # sides, whose projection takes a millisecond
 _UNLIKE = 1e6  # a ratio of units from which the plain distance is not tried first
 
 
-def nearest_feasible(x0: Vector, box: Box | None, matrix: Vector, rows: Box) -> tuple[Vector, bool]:
+def nearest_feasible(x0: Vector, box: Box | None, matrix: Matrix, rows: Box) -> tuple[Vector, bool]:
     """A point near `x0` within the bounds, and whether it also meets the rows."""
     box = box or (np.full(len(x0), -np.inf), np.full(len(x0), np.inf))
-    if not len(matrix):
+    if not matrix.shape[0]:
         return np.clip(x0, *box), True
     # Distances mean little if the variables' units differ, and a failure may be due to that alone.
     natural = natural_units(matrix)
     choices = [np.ones(len(x0)), natural]
     for units in choices[:: -1 if natural.max() > _UNLIKE * natural.min() else 1]:
-        x, found = _nearest(x0 / units, (box[0] / units, box[1] / units), matrix * units, rows)
+        box_in_units = box[0] / units, box[1] / units
+        x, found = _nearest(x0 / units, box_in_units, times_columns(matrix, units), rows)
         if found:
             # What rounding left of an entry would pass for its size.
             x[(np.abs(x) < _EPSILON * np.abs(x0 / units)) & (box[0] <= 0) & (box[1] >= 0)] = 0
@@ -30,20 +35,20 @@ def nearest_feasible(x0: Vector, box: Box | None, matrix: Vector, rows: Box) -> 
     return np.clip(x0, *box), False
 
 
-def _nearest(x0: Vector, box: Box, matrix: Vector, rows: Box) -> tuple[Vector, bool]:
+def _nearest(x0: Vector, box: Box, matrix: Matrix, rows: Box) -> tuple[Vector, bool]:
     clipped = np.clip(x0, *box)
     # Each finite side becomes normals @ x >= levels, with unit normals.
-    normals, levels = np.vstack([matrix, -matrix]), np.concatenate([rows[0], -rows[1]])
-    lengths = np.linalg.norm(normals, axis=1)
+    normals, levels = stacked([matrix, -matrix]), np.concatenate([rows[0], -rows[1]])
+    lengths = np.sqrt((normals * normals).sum(axis=1))
     if (levels[lengths == 0] > 0).any():
         return clipped, False
     kept = np.isfinite(levels) & (lengths > 0)
-    normals, levels = normals[kept] / lengths[kept, None], levels[kept] / lengths[kept]
+    normals, levels = over_rows(normals[kept], lengths[kept]), levels[kept] / lengths[kept]
     if _meets(clipped, normals, levels, 8 * _EPSILON):
         return clipped, True
 
     def polished(x: Vector) -> Vector:
-        if len(x) <= _MANY_VARIABLES or len(matrix) > FEW_ROWS:
+        if len(x) <= _MANY_VARIABLES or matrix.shape[0] > FEW_ROWS:
             return _polished(x, box, normals, levels)
         for _ in range(2):  # the second pass takes out the rounding of the first
             found = nearest_point(x, *box, matrix, *rows)
@@ -61,36 +66,49 @@ def _nearest(x0: Vector, box: Box, matrix: Vector, rows: Box) -> tuple[Vector, b
     return x, _meets(x, normals, levels, 1e-9, 1e-4 * np.abs(x - clipped).max())
 
 
-def _meets(x: Vector, normals: Vector, levels: Vector, tolerance: float, size: float = 0) -> bool:
-    return bool((levels - normals @ x <= tolerance * (np.abs(normals) @ np.abs(x) + size)).all())
+def _meets(x: Vector, normals: Matrix, levels: Vector, tolerance: float, size: float = 0) -> bool:
+    return bool((levels - normals @ x <= tolerance * (abs(normals) @ np.abs(x) + size)).all())
 
 
-def _polished(x: Vector, box: Box, normals: Vector, levels: Vector) -> Vector:
-    """Projections repeated until only rounding is left; bounds enter once they are violated."""
+def _polished(x: Vector, box: Box, normals: Matrix, levels: Vector) -> Vector:
+    """Projections repeated until only rounding is left. Limits enter once they are violated."""
     lower, upper = box
     at_lower, at_upper = x <= lower, x >= upper
-    passes = 0
+    entered, sizes, passes = np.full(len(levels), len(levels) <= _FIRST_ROWS), abs(normals), 0
+    _let_in(entered, normals @ x - levels, len(x))
     while passes < 4:
         low, high = np.flatnonzero(at_lower), np.flatnonzero(at_upper)
         faces = np.zeros((len(low) + len(high), len(x)))
         faces[np.arange(len(faces)), np.r_[low, high]] = np.repeat([1, -1], [len(low), len(high)])
-        slack = 2 * _EPSILON * (np.abs(normals) @ np.abs(x))  # lets redundant equalities agree
-        gaps = np.r_[levels - normals @ x - slack, (lower - x)[low], (x - upper)[high]]
-        move = _shortest_move(np.vstack([normals, faces]), gaps)
+        slack = 2 * _EPSILON * (sizes @ np.abs(x))  # lets redundant equalities agree
+        row_gaps = levels - normals @ x - slack
+        gaps = np.r_[row_gaps[entered], (lower - x)[low], (x - upper)[high]]
+        move = _shortest_move(np.vstack([dense(normals[entered]), faces]), gaps)
         if move is None:
             break
         below, above = (x + move < lower) & ~at_lower, (x + move > upper) & ~at_upper
         at_lower, at_upper = at_lower | below, at_upper | above
-        if not (below.any() or above.any()):
+        crosses_rows = _let_in(entered, normals @ move - row_gaps, len(x))
+        if not (below.any() or above.any() or crosses_rows):
             x, passes = np.clip(x + move, lower, upper), passes + 1
             if _meets(x, normals, levels, 8 * _EPSILON):
                 break
     return np.clip(x, lower, upper)
 
 
+def _let_in(entered: NDArray[np.bool_], room: Vector, n: int) -> bool:
+    """If a row is violated that has not entered, the tightest do: enough for few such rounds."""
+    outside = np.flatnonzero(~entered)
+    violated = int(np.count_nonzero(room[outside] < 0))
+    if violated:
+        count = max(_FIRST_ROWS, min(max(2 * violated, len(room) - len(outside)), 2 * n))
+        entered[outside[np.argsort(room[outside])[:count]]] = True
+    return violated > 0
+
+
 def _shortest_move(normals: Vector, gaps: Vector) -> Vector | None:
     """The shortest d with ``normals @ d >= gaps``, as a nonnegative least-squares problem."""
-    scale = gaps.max()
+    scale = gaps.max(initial=0)
     if not scale > 0:
         return None
     system = np.vstack([normals.T, np.maximum(gaps / scale, -1e8)])
@@ -103,7 +121,7 @@ def _shortest_move(normals: Vector, gaps: Vector) -> Vector | None:
 
 
 def _nearest_by_linear_program(
-    x0: Vector, box: Box, normals: Vector, levels: Vector
+    x0: Vector, box: Box, normals: Matrix, levels: Vector
 ) -> Vector | None:
     """The feasible point nearest in the 1-norm to `x0`, which is inside the box."""
     n, gaps = len(x0), levels - normals @ x0

@@ -12,20 +12,23 @@ from nscy._differences.sparsity import column_groups
 from nscy._front.constraints.bounds import Box, Vector, parse_range
 from nscy._front.constraints.feasible import nearest_feasible
 from nscy._front.constraints.fence import fence_around
+from nscy._front.constraints.linear import parse_rows
 from nscy._front.derivatives import SCHEMES, Derivatives
+from nscy._linalg.matrices import dense, stacked, times_columns
 from nscy._methods.spec import LINEAR, NONLINEAR
 from nscy._solve.compiled import ConstraintStack, Domain, VectorFunction
-from nscy._solve.functions.returns import real_array
+from nscy._typing import Matrix
 
 
 @dataclass(frozen=True)
 class Constraints:
     """``row_lower <= matrix @ x <= row_upper``, and ranges for the oracle's constraint values.
 
-    All arrays are contiguous float64. Equal sides make an equality, and an open side is infinite.
+    All arrays are contiguous float64, but `matrix` may be sparse. Equal sides make an equality, and
+    an open side is infinite.
     """
 
-    matrix: Vector
+    matrix: Matrix
     row_lower: Vector
     row_upper: Vector
     nonlinear_lower: Vector
@@ -35,7 +38,7 @@ class Constraints:
     def in_units(self, units: Vector) -> "Constraints":
         """The same, for the variables ``x / units``."""
         box = self.box and (self.box[0] / units, self.box[1] / units)
-        return replace(self, matrix=self.matrix * units, box=box)
+        return replace(self, matrix=times_columns(self.matrix, units), box=box)
 
     def nearest(self, x: Vector) -> Vector | None:
         """A point near `x` that meets the bounds and the rows, if one is found."""
@@ -55,11 +58,6 @@ def constraint_list(constraints: Any) -> list[Any]:
     return list(constraints)
 
 
-def count_rows(given: list[Any]) -> int:
-    """Of the linear constraints."""
-    return sum(c.A.shape[0] for c in given if kind_of(c) == LINEAR)
-
-
 def kind_of(constraint: Any) -> str:
     return LINEAR if isinstance(constraint, LinearConstraint) else NONLINEAR
 
@@ -75,21 +73,24 @@ class ConstraintSet:
         tolerance: float,
         derivatives: Derivatives,
         trace: bool,
+        as_sparse: bool,
     ) -> None:
         """With `trace`, a constraint that has no jac of its own gets "auto"."""
         derivatives.report.update({f"constraint {k}": "linear" for k in range(len(given))})
-        linear = {k: _rows(c, k, len(x0)) for k, c in enumerate(given) if kind_of(c) == LINEAR}
-        matrix = np.ascontiguousarray(
-            np.vstack([np.empty((0, len(x0))), *(rows for rows, _ in linear.values())])
-        )
+        linear = {
+            k: parse_rows(c, k, len(x0), as_sparse)
+            for k, c in enumerate(given)
+            if kind_of(c) == LINEAR
+        }
+        matrix = stacked([np.empty((0, len(x0))), *(rows for rows, _ in linear.values())])
         row_range = _stacked([sides for _, sides in linear.values()])
         self.start, self.feasible_start = nearest_feasible(x0, box, matrix, row_range)
 
-        flags = [np.broadcast_to(given[k].keep_feasible, len(linear[k][0])) for k in linear]
+        flags = [np.broadcast_to(given[k].keep_feasible, linear[k][0].shape[0]) for k in linear]
         kept, fence = np.concatenate([np.empty(0, bool), *flags]), None
         if kept.any() and self.feasible_start:
             kept_range = row_range[0][kept], row_range[1][kept]
-            fence = fence_around(self.start, box, matrix[kept], kept_range)
+            fence = fence_around(self.start, box, dense(matrix[kept]), kept_range)
         self.domain = Domain(len(x0), box, fence)
 
         nonlinear = {
@@ -128,22 +129,6 @@ class ConstraintSet:
 def _stacked(ranges: list[Box]) -> Box:
     lower, upper = (np.concatenate([np.empty(0), *(sides[k] for sides in ranges)]) for k in (0, 1))
     return lower, upper
-
-
-def _rows(constraint: LinearConstraint, index: int, n: int) -> tuple[Vector, Box]:
-    what = f"constraint {index}"
-    matrix = np.atleast_2d(real_array(constraint.A, f"the matrix of {what}")).astype(
-        float, copy=False
-    )
-    if matrix.ndim != 2 or matrix.shape[1] != n:
-        raise ValueError(f"the matrix of {what} has shape {matrix.shape}, but x0 has {n} entries")
-    if not np.isfinite(matrix).all():
-        raise ValueError(f"the matrix of {what} must be finite")
-    if np.isnan(constraint.lb).any() or np.isnan(constraint.ub).any():
-        raise ValueError(
-            f"{what}: a limit is NaN or None; write -np.inf or np.inf for an open side"
-        )
-    return matrix, parse_range(constraint.lb, constraint.ub, len(matrix), what)
 
 
 def _function(

@@ -127,6 +127,78 @@ def test_rows_that_cannot_fit_are_refused_before_they_are_made_dense():
         tracemalloc.stop()
 
 
+def differences_of_pairs(rng, count, n):
+    """Rows x[i] - x[j], as COO. Where i is j, two duplicate entries cancel."""
+    rows, columns = np.repeat(np.arange(count), 2), rng.integers(n, size=2 * count)
+    return sparse.coo_array((np.tile([1, -1], count), (rows, columns)), (count, n))
+
+
+@pytest.mark.parametrize("form", [sparse.coo_array, sparse.csc_matrix, sparse.lil_array, "dense"])
+@pytest.mark.parametrize("seed", range(4))
+def test_sparse_rows_give_the_answer_of_the_lp_from_outside_and_in_any_units(seed, form):
+    rng, n, count = np.random.default_rng(seed), 30, 500
+    matrix, target = differences_of_pairs(rng, count, n), 3 * rng.normal(size=n)
+    lower, upper = -rng.uniform(0.1, 2, count), rng.uniform(0.1, 2, count)
+    least = least_distance(target, (-2, 2), LinearConstraint(matrix.toarray(), lower, upper))
+    units = 10 ** rng.uniform(-8, 8, n) if seed % 2 else np.ones(n)
+    matrix = matrix.multiply(1 / units) if seed % 2 else matrix
+    given = matrix.toarray() if form == "dense" else form(matrix)
+    before = given.copy()
+    result = minimize(
+        lambda x: np.abs(x / units - target).sum(),
+        5 * rng.normal(size=n) * units,
+        jac=None if seed > 1 else lambda x: np.sign(x / units - target) / units,
+        bounds=Bounds(-2 * units, 2 * units),
+        constraints=LinearConstraint(given, lower, upper),
+    )
+    values = matrix @ result.x
+    assert result.success and result.fun == pytest.approx(least, rel=1e-7)
+    assert np.all((lower - 1e-9 <= values) & (values <= upper + 1e-9))
+    assert abs(given - before).max() == 0
+
+
+@pytest.mark.parametrize("keep_feasible", [False, True])
+def test_sparse_rows_beside_a_nonlinear_constraint_meet_the_kkt_conditions(keep_feasible):
+    rng, n = np.random.default_rng(0), 20
+    matrix, costs = differences_of_pairs(rng, 100, n), rng.normal(size=n)
+    rows = LinearConstraint(matrix, -np.inf, 0.2, keep_feasible=keep_feasible)
+    ball = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": lambda x: -2 * x}
+    result = minimize(lambda x: (costs @ x, costs), costs, jac=True, constraints=[ball, rows])
+    pull = -2 * result.x * result.multipliers[0] + matrix.T @ result.multipliers[1:]
+    assert result.success and pull == pytest.approx(costs, abs=1e-4)
+    assert result.multipliers[1:] @ (matrix @ result.x - 0.2) == pytest.approx(0, abs=1e-8)
+
+
+def test_sparse_rows_stay_sparse():
+    rng, n, count = np.random.default_rng(0), 200, 50_000
+    rows = LinearConstraint(differences_of_pairs(rng, count, n), -4, 4)
+    fun, start = taxicab(rng.normal(size=n)), rng.normal(size=n)
+    tracemalloc.start()
+    try:
+        result = minimize(fun, start, jac=True, constraints=rows, options={"memory_limit": 3e7})
+        assert result.success and tracemalloc.get_traced_memory()[1] < 8 * count * n / 2
+    finally:
+        tracemalloc.stop()
+
+
+def test_far_more_active_rows_than_variables():
+    """With every pair at most 1 apart, x is the target cut off at both ends of some band."""
+    rng, n = np.random.default_rng(0), 50
+    eye, (first, second) = sparse.eye_array(n, format="csr"), np.triu_indices(n, 1)
+    rows, target = LinearConstraint(eye[first] - eye[second], -1, 1), rng.normal(size=n)
+    least = min(taxicab(target)(target.clip(low, low + 1))[0] for low in np.r_[target, target - 1])
+    result = minimize(taxicab(target), rng.normal(size=n), jac=True, constraints=rows)
+    assert result.success and result.fun == pytest.approx(least, rel=1e-8)
+    assert np.ptp(result.x) <= 1 + 1e-9
+
+
+@pytest.mark.parametrize(("entry", "words"), [(np.inf, "must be finite"), (1j, "real numbers")])
+def test_a_bad_entry_of_a_sparse_matrix_is_named(entry, words):
+    rows = LinearConstraint(sparse.diags_array(np.r_[np.ones(99), entry]), 0, 1)
+    with pytest.raises((TypeError, ValueError), match=f"matrix of constraint 0 .*{words}"):
+        minimize(taxicab(0), np.ones(100), jac=True, constraints=rows)
+
+
 def test_an_interrupt_is_raised_from_within_a_subproblem():
     """The first step makes some 1,900 bounds active, one at a time."""
     n = 2000

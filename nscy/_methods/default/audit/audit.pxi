@@ -269,7 +269,7 @@ cdef class Audit:
         sizes = current * [stage.accuracy.reach(i) for i in range(self._n)]
         # Exact slopes will do where looks along the axes would leave the linear rows.
         if self._n <= MOST_SURVEYED and (self._gateway.estimated or stage.user_constraints is None
-                                         or not len(stage.user_constraints.matrix)):
+                                         or not len(stage.user_constraints.row_lower)):
             survey = Survey(self._gateway, stage.accuracy.tolerance)
             sizes = survey.sizes(
                 np.where(sizes > 0, np.minimum(sizes, length * current), length * current),

@@ -8,6 +8,8 @@ cimport cython
 from nscy._linalg.compiled cimport to_array
 from nscy._linalg.kernels cimport axpy, copy
 
+from nscy._linalg.matrices import stacked
+
 cdef double DENSE_ACCURACY = 1e-9, LIMITED_ACCURACY = 1e-6  # the defaults of `tol`
 cdef double HEMMED = 1e-3  # of the way come
 
@@ -60,7 +62,7 @@ cdef class Stage:
             slopes = to_array(n, first.g)[None]
             if self.user_constraints is not None:
                 rows = to_array(self.gateway.constraint_count * n, jacobian).reshape(-1, n)
-                slopes = np.vstack([slopes, self.user_constraints.matrix, rows])
+                slopes = stacked([slopes, self.user_constraints.matrix, rows])
             units = units_at(to_array(n, first.x), slopes)
             if units is not None:
                 self.gateway.domain.set_sizes(units * np.abs(to_array(n, first.x) / units).mean())

@@ -12,6 +12,8 @@ from nscy._linalg.compiled cimport Workspace, to_array
 from nscy._linalg.kernels cimport copy
 from nscy._solve.compiled cimport Gateway, least_fall
 
+from nscy._linalg.matrices import dense, over_rows
+
 cdef double AIMED_RESPONSE = 1e-2
 cdef double NEAR_ENOUGH = 30  # to that response, as a ratio
 cdef double RESPONSE_POWER = 0.7  # between a straight line's 1 and a parabola's 0.5
@@ -61,12 +63,13 @@ cdef class Survey:
         """0 for a variable that nothing responds to."""
         cdef Py_ssize_t i, n = self._gateway.n
         sizes = np.array([self._size(i, guesses[i]) for i in range(n)])
-        if constraints is not None and len(constraints.matrix):
-            rows, limits = np.abs(constraints.matrix), np.abs(
+        if constraints is not None and len(constraints.row_lower):
+            rows, limits = abs(constraints.matrix), np.abs(
                 [constraints.row_lower, constraints.row_upper])
             terms = rows @ np.maximum(np.abs(to_array(n, self._point)), sizes)
             terms = np.maximum(terms, np.where(limits < INFINITY, limits, 0).max(axis=0))
-            slopes = (rows[terms > 0] / terms[terms > 0, None]).max(axis=0, initial=0)
+            slopes = dense(over_rows(rows, np.where(terms > 0, terms, INFINITY)).max(axis=0))
+            slopes = slopes.ravel()
             tied = (sizes == 0) & (slopes > 0)
             sizes[tied] = 1 / slopes[tied]
         return sizes

@@ -24,7 +24,7 @@ cdef object units_at(x, gradients):
 
     Either alone misleads: an entry of x may be near 0 or far out, and a slope small, by accident.
     """
-    known = (x != 0) & gradients.any(axis=0)
+    known = (x != 0) & ((gradients != 0).sum(axis=0) > 0)
     if not known.any():
         return None
     by_size, by_slope = np.log2(np.abs(x[known])), np.log2(natural_units(gradients)[known])

@@ -1,6 +1,6 @@
 cimport cython
 
-from nscy._linalg.compiled cimport Workspace
+from nscy._linalg.compiled cimport Rows, Workspace
 
 
 @cython.final
@@ -11,7 +11,8 @@ cdef class Faces:
     cdef Py_ssize_t n
     cdef Py_ssize_t size
     cdef Py_ssize_t first_soft
-    cdef double* rows
+    cdef Rows linear
+    cdef double* soft_rows
     cdef double* lower
     cdef double* upper
     cdef double* values
@@ -32,6 +33,8 @@ cdef class Faces:
 
     # Sets the values of all but the soft quantities.
     cdef void measure(self, const double* x) noexcept nogil
+    # That of quantity k >= n, which lasts until the next call.
+    cdef const double* row(self, Py_ssize_t k) noexcept nogil
     cdef double room(self, Py_ssize_t side) noexcept nogil
     cdef double weight(self, Py_ssize_t side) noexcept nogil
     cdef void clear(self) noexcept nogil

@@ -4,8 +4,8 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
-from nscy._linalg.compiled cimport RAY, from_array
-from nscy._linalg.kernels cimport absolute_dot, copy, dot, norm, rows_dot, zero
+from nscy._linalg.compiled cimport RAY, Rows
+from nscy._linalg.kernels cimport copy, norm, rows_dot, zero
 
 cdef enum:
     ABSENT = -1
@@ -27,16 +27,21 @@ cdef class Faces:
         self.values = self._memory.doubles(size)
         self.roundings = self._memory.doubles(size)
         self.moves = self._memory.doubles(size)
-        self.rows = self._memory.doubles((size - n) * n)
+        self.linear, self.soft_rows = Rows(matrix), self._memory.doubles(soft_count * n)
         self.sides = self._memory.indices(self.capacity)
         self._slots = self._memory.indices(2 * size)
         self._idle = self._memory.indices(self.capacity)
         self._row_norms = self._memory.doubles(size)
         self._crossings = self._memory.doubles(size)
-        from_array(matrix, (self.first_soft - n) * n, self.rows)
         for k in range(size):
             self._slots[2 * k] = self._slots[2 * k + 1] = ABSENT
-            self._row_norms[k] = 1 if k < n else norm(n, self.rows + (k - n) * n)
+        for k in range(self.first_soft):
+            self._row_norms[k] = 1 if k < n else self.linear.length(k - n)
+
+    cdef const double* row(self, Py_ssize_t k) noexcept nogil:
+        if k < self.first_soft:
+            return self.linear.row(k - self.n)
+        return self.soft_rows + (k - self.first_soft) * self.n
 
     cdef double room(self, Py_ssize_t side) noexcept nogil:
         cdef Py_ssize_t k = side // 2
@@ -75,8 +80,8 @@ cdef class Faces:
         cdef Py_ssize_t k, n = self.n
         copy(n, x, self.values)
         for k in range(n, self.first_soft):
-            self.values[k] = dot(n, self.rows + (k - n) * n, x)
-            self.roundings[k] = 16 * DBL_EPSILON * absolute_dot(n, self.rows + (k - n) * n, x)
+            self.values[k] = self.linear.product(k - n, x)
+            self.roundings[k] = 16 * DBL_EPSILON * self.linear.terms(k - n, x)
 
     cdef bint miss(self, const double* direction, double* errors) noexcept nogil:
         cdef Py_ssize_t j, k, n = self.n
@@ -86,7 +91,7 @@ cdef class Faces:
         for j in range(self.count):
             k = self.sides[j] // 2
             if self.weight(self.sides[j]) > 0 and k < self.first_soft:
-                move = direction[k] if k < n else dot(n, self.rows + (k - n) * n, direction)
+                move = direction[k] if k < n else self.linear.product(k - n, direction)
                 errors[self.first + j] = self._cost(self.sides[j]) + (
                     move if self.sides[j] % 2 else -move)
                 any_row |= k >= n
@@ -112,7 +117,7 @@ cdef class Faces:
         if k < self.n:
             self._frame.place_axis(self.first + j, k, sign)
         else:
-            self._frame.place(self.first + j, self.rows + (k - self.n) * self.n, sign)
+            self._frame.place(self.first + j, self.row(k), sign)
 
     cdef void renew_soft_rows(self) noexcept nogil:
         cdef Py_ssize_t j, k
@@ -139,10 +144,12 @@ cdef class Faces:
 
     cdef int add_crossed(self, const double* direction, double allowed) noexcept nogil:
         cdef Py_ssize_t j, k, n = self.n
-        cdef double deepest = 0, least
+        cdef double deepest = 0, least, share
         cdef int outcome = 1
         copy(n, direction, self.moves)
-        rows_dot(self.size - n, n, self.rows, n, direction, self.moves + n)
+        self.linear.products(direction, self.moves + n)
+        rows_dot(self.size - self.first_soft, n, self.soft_rows, n, direction,
+                 self.moves + self.first_soft)
         for k in range(self.size):
             self._crossings[k] = (
                 self._crossing(k, allowed) / self._row_norms[k] if self._row_norms[k] else 0)
@@ -154,7 +161,8 @@ cdef class Faces:
             outcome = 2
         if self.count == self.capacity:
             return 0
-        for least in (deepest, WORTH_ADDING * deepest):
+        for share in (1, 0.9, 0.7, 0.4, WORTH_ADDING):  # the deepest first, if room is short
+            least = share * deepest
             for k in range(self.size):
                 if self.count < self.capacity and fabs(self._crossings[k]) >= least > 0:
                     j, self.count = self.count, self.count + 1

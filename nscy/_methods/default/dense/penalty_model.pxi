@@ -79,7 +79,7 @@ cdef class PenaltyModel(PolyhedralModel):
                 self.faces.upper[place] = self._scales[k] * self._upper[k]
                 self._kinks.clear()
             self.faces.values[place] = self._scales[k] * value
-            combine(n, self._scales[k], gradient, 0, gradient, self.faces.rows + (place - n) * n)
+            combine(n, self._scales[k], gradient, 0, gradient, self.faces.soft_rows + k * n)
         self.faces.excess = self._excess_of(self._values)
         self.faces.renew_soft_rows()
         self._most_weight = max(self._most_weight, WEIGHT_RANGE * norm(n, self.iterate.g))
@@ -292,7 +292,7 @@ cdef class PenaltyModel(PolyhedralModel):
         for k in range(self._count):
             multiplier = self.multipliers[self.faces.first_soft + k]
             if multiplier != 0:
-                row = self.faces.rows + (self.faces.first_soft + k - n) * n
+                row = self.faces.soft_rows + k * n
                 self._trial_normal(2 * k, self._work)
                 axpy(n, -1, row, self._work)
                 axpy(n, multiplier, self._work, turn)
@@ -304,7 +304,7 @@ cdef class PenaltyModel(PolyhedralModel):
                 continue
             room, self._smooth_steps = room - 1, 0
             if trial.serious:  # the piece left behind; the new one is about to be linearized
-                row = self.faces.rows + (self.faces.first_soft + side // 2 - n) * n
+                row = self.faces.soft_rows + side // 2 * n
                 combine(n, -1 if side % 2 else 1, row, 0, row, self._work)
                 self._add_kink(side, self.iterate.x, NULL, self._work,
                                excess - self._passing(side, self._values))

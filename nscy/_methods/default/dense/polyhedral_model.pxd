@@ -10,4 +10,5 @@ cdef class PolyhedralModel(Model):
     # By how much the soft quantities pass their limits at the end of the direction.
     cdef double excess_left(self) noexcept nogil
     cdef void set_multipliers(self) noexcept nogil
+    cdef void _add_normals(self, bint with_soft, double* out) noexcept nogil
     cdef void _refine(self) noexcept nogil

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport fabs, isfinite
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport absolute_dot, axpy, combine, copy, dot, rows_add_to, zero
+from nscy._linalg.kernels cimport axpy, combine, dot, rows_add_to, zero
 from nscy._solve.compiled cimport Oracle
 
 
@@ -51,11 +51,15 @@ cdef class PolyhedralModel(Model):
 
     cdef bint solve_within_faces(self) noexcept nogil:
         cdef int added = 2
-        for _ in range(100 + 2 * self.n):
+        cdef Py_ssize_t rounds
+        for rounds in range(100 + 2 * self.n):
             if not (self.frame.qp.resume() if added == 1 else self.frame.qp.solve()):
                 return False
             self.decrease = self.frame.recover(self.direction)
             self._refine()
+            # At a degenerate vertex, rounding crosses more rows than there is room for.
+            if rounds and added == 2 and self.frame.qp.iterations == 0:
+                break
             added = self.faces.add_crossed(self.direction, self.excess_left())
             if not added or self.frame.qp.interrupter.is_due():
                 break
@@ -86,14 +90,12 @@ cdef class PolyhedralModel(Model):
 
     cdef bint admits(self, const double* x) noexcept nogil:
         cdef Py_ssize_t k, n = self.n
-        cdef const double* row
         cdef double value
         for k in range(n, self.faces.first_soft):
-            row = self.faces.rows + (k - n) * n
-            value = dot(n, row, x)
+            value = self.faces.linear.product(k - n, x)
             value = max(value - self.faces.upper[k], self.faces.lower[k] - value)
             value -= self._allowance[k]
-            if not value <= ROW_ERROR and passes_row(value, absolute_dot(n, row, x)):
+            if not value <= ROW_ERROR and passes_row(value, self.faces.linear.terms(k - n, x)):
                 return False
         return True
 
@@ -125,12 +127,19 @@ cdef class PolyhedralModel(Model):
         zero(self.faces.size, self.multipliers)
         self.faces.add_multipliers(self.multipliers)
 
+    cdef void _add_normals(self, bint with_soft, double* out) noexcept nogil:
+        cdef Py_ssize_t n = self.n, first_soft = self.faces.first_soft
+        axpy(n, 1, self.multipliers, out)
+        self.faces.linear.add_to(self.multipliers + n, out)
+        if with_soft:
+            rows_add_to(self.faces.size - first_soft, n, self.faces.soft_rows, n,
+                        self.multipliers + first_soft, out)
+
     cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
-        cdef Py_ssize_t j, side, n = self.n
+        cdef Py_ssize_t j, side
         cdef double radius = Model.aggregate(self, gradient, error)
         PolyhedralModel.set_multipliers(self)
-        axpy(n, 1, self.multipliers, gradient)
-        rows_add_to(self.faces.size - n, n, self.faces.rows, n, self.multipliers + n, gradient)
+        self._add_normals(True, gradient)
         for j in range(self.faces.count):
             side = self.faces.sides[j]
             error[0] += self.faces.weight(side) * fabs(self.faces.room(side))
@@ -155,13 +164,13 @@ cdef class PolyhedralModel(Model):
         if k == 0:
             self.set_multipliers()
         multiplier[0] = self.multipliers[self.n + k]
-        return self.faces.rows + k * self.n
+        return self.faces.row(self.n + k)
 
     cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
-        cdef Py_ssize_t n = self.n, last = self.faces.first_soft if evaluated else self.faces.size
+        cdef Py_ssize_t n = self.n
         self.set_multipliers()
-        copy(n, self.multipliers, self.whitened)
-        rows_add_to(last - n, n, self.faces.rows, n, self.multipliers + n, self.whitened)
+        zero(n, self.whitened)
+        self._add_normals(not evaluated, self.whitened)
         axpy(n, 1, self.whitened, point.g)
         combine(n, 1, point.x, -1, self.iterate.x, self.plain)
         return point.f - self.iterate.f + dot(n, self.whitened, self.plain)

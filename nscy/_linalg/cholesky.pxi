@@ -1,6 +1,8 @@
-"""A rank-two change of a Cholesky factor, in O(k^2)."""
+"""Changes of a Cholesky factor in O(k^2)."""
 
 from libc.math cimport sqrt
+
+from nscy._linalg.kernels cimport copy
 
 cdef enum:
     ROWS_AT_ONCE = 8  # each row is a chain of rotations, and several chains keep the processor busy
@@ -50,3 +52,33 @@ cdef inline void _rotate(Py_ssize_t count, double* column, Py_ssize_t stride, do
         up[i] = cosine * u - sine * entry
         entry = (cosine * entry + sine * u - lost * d) * inverse
         down[i], column[i * stride] = kept * d - lost * entry, entry
+
+
+cdef void delete_row(Py_ssize_t size, double* factor, Py_ssize_t stride, double* inverse_pivots,
+                     Py_ssize_t position, double* cosines, double* sines) noexcept nogil:
+    """Moves the later rows up, and rotates them to triangular form. `size` rows are left."""
+    cdef Py_ssize_t i, k, first = position, last, done
+    cdef double lefts[4]
+    cdef double* row
+    cdef double left, right
+    while first < size:
+        last, row = min(first + 4, size), factor + first * stride
+        for i in range(last - first):
+            copy(first + i + 2, row + (i + 1) * stride, row + i * stride)
+            lefts[i] = row[i * stride + position]
+        done = first if last - first == 4 else position
+        for k in range(position, done):  # four chains of rotations at once
+            for i in range(4):
+                right = row[i * stride + k + 1]
+                row[i * stride + k] = cosines[k] * lefts[i] + sines[k] * right
+                lefts[i] = cosines[k] * right - sines[k] * lefts[i]
+        for i in range(first, last):
+            row, left = factor + i * stride, lefts[i - first]
+            for k in range(done, i):
+                right = row[k + 1]
+                row[k] = cosines[k] * left + sines[k] * right
+                left = cosines[k] * right - sines[k] * left
+            row[i] = sqrt(left * left + row[i + 1] * row[i + 1])
+            inverse_pivots[i] = 1 / row[i]
+            cosines[i], sines[i] = left * inverse_pivots[i], row[i + 1] * inverse_pivots[i]
+        first = last

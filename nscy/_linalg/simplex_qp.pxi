@@ -380,27 +380,13 @@ cdef class SimplexQP:
         return square > floor
 
     cdef void _delete(self, Py_ssize_t position) noexcept nogil:
-        """Take a row out of the factor and rotate it back to triangular form."""
-        cdef Py_ssize_t i, k
-        cdef double* cosines = self._move
-        cdef double* sines = self._move + self.capacity
-        cdef double* row
-        cdef double left, right
+        cdef Py_ssize_t i
         self._state[self._basis[position]] = IDLE
         self._size -= 1
         for i in range(position, self._size):
             self._basis[i] = self._basis[i + 1]
-            row = self._factor + i * self.capacity
-            copy(i + 2, row + self.capacity, row)
-            left = row[position]
-            for k in range(position, i):
-                right = row[k + 1]
-                row[k] = cosines[k] * left + sines[k] * right
-                left = cosines[k] * right - sines[k] * left
-            row[i] = sqrt(left * left + row[i + 1] * row[i + 1])
-            self._inverse_pivots[i] = 1 / row[i]
-            cosines[i] = left * self._inverse_pivots[i]
-            sines[i] = row[i + 1] * self._inverse_pivots[i]
+        delete_row(self._size, self._factor, self.capacity, self._inverse_pivots, position,
+                   self._move, self._move + self.capacity)
 
     cdef void _shorten_list(self) noexcept nogil:
         """Only columns that descend now are priced, until none of them does."""

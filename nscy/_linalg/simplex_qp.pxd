@@ -61,6 +61,7 @@ cdef class SimplexQP:
     cdef void add_products(self, const double* a, const double* b, double factor) noexcept nogil
     # gram *= factor^2
     cdef void stretch(self, double factor) noexcept nogil
+    cdef void forget_factor(self) noexcept nogil
     cdef void clear(self) noexcept nogil
 
     cdef void _stretch_factor(self, double factor) noexcept nogil

@@ -149,6 +149,9 @@ cdef class SimplexQP:
             scale(i + 1, factor, self._factor + i * self.capacity)
             self._inverse_pivots[i] /= factor
 
+    cdef void forget_factor(self) noexcept nogil:
+        self._has_factor = False
+
     cdef void clear(self) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.count):

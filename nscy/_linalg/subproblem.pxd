@@ -18,10 +18,10 @@ cdef class Subproblem:
     cdef double* box_multipliers  # gamma of (2.15); zero without a box
     cdef double* direction  # -W (aggregate + gamma)
     cdef double squared_norm  # of aggregate + gamma, in W
+    cdef Py_ssize_t face_count  # kept for the next solve
     cdef readonly Py_ssize_t iterations  # active-set changes, summed over all solves
 
     cdef Py_ssize_t* _faces
-    cdef Py_ssize_t _face_count
     cdef Py_ssize_t* _placed
     cdef double* _face_images
     cdef double* _work
@@ -35,9 +35,12 @@ cdef class Subproblem:
     cdef void refresh(self) noexcept nogil
     # After W += u v' + v u': the same in O(n) for each gradient.
     cdef void follow_update(self, const double* u, const double* v) noexcept nogil
-    # The box must contain 0; NULL for none. Returns False if the data overflowed.
+    # The box must contain 0, and keep its open sides; NULL for none.
+    # Returns False if the data overflowed.
     cdef bint solve(self, const double* lower, const double* upper) noexcept nogil
     cdef void _set_products(self, Py_ssize_t j) noexcept nogil
+    cdef void _set_column(self, Py_ssize_t j, double sign, const double* image) noexcept nogil
+    cdef void _drop_faces(self) noexcept nogil
     cdef void _recover(self) noexcept nogil
     cdef void _add_face(self, Py_ssize_t i, Py_ssize_t sign, double room) noexcept nogil
     cdef bint _add_violated_faces(self, const double* lower, const double* upper) noexcept nogil

@@ -111,6 +111,22 @@ def test_warm_starts_stay_right_and_save_iterations():
     assert warm.iterations < cold / 3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_many_faces_outlast_new_gradients_and_a_new_radius(seed):
+    rng, n = np.random.default_rng(seed), 120
+    w, g = random_metric(rng, n), rng.standard_normal((30, n)) + 2 * rng.standard_normal(n)
+    problem, costs = Subproblem(DenseMetric(n, w), len(g), boxed=True), rng.random(30) / 100
+    for count in range(1, len(g) + 1):
+        problem.append(g[count - 1], costs[count - 1])
+        if count % 10 == 0:
+            problem.discard(count - 1)
+            problem.append(g[count - 1], costs[count - 1])
+        upper = np.full(n, rng.uniform(0.005, 0.01))
+        answer = problem.minimize(-upper, upper)
+        assert_kkt(g[:count], costs[:count], w, answer, -upper, upper)
+        assert np.count_nonzero(answer[1]) > 64
+
+
 @given(seeds)
 def test_two_simplices_and_rays_from_any_start(seed):
     rng = np.random.default_rng(seed)

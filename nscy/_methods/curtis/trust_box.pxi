@@ -28,7 +28,7 @@ cdef class TrustBox:
         cdef Py_ssize_t i
         for i in range(self._problem.n):
             self._lower[i], self._upper[i] = -radius, radius
-        if self._problem.n >= GUESS_FROM:
+        if self._problem.n >= GUESS_FROM and not self._problem.face_count:
             self._guess_faces(radius)
         return self._problem.solve(self._lower, self._upper)
 

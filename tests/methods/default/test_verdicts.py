@@ -45,6 +45,8 @@ def test_everyday_families_get_the_right_verdict(name, seed):
         ("extreme_units", 3106),  # a start at 0 between bounds 1e-21 apart
         ("rayleigh", 3071),  # a saddle at which the first nudge is too short
         ("rayleigh", 20279),  # one at which a nudge of no curvature looks like a kink
+        ("factorization", 52785),  # one at which the very first nudge does
+        ("rayleigh", 40050),  # one at which the first multipliers are wrong
         ("mixed_units", 4285),  # a maximum at which the first run stalls
     ],
 )

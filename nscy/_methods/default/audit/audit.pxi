@@ -78,7 +78,7 @@ cdef class Audit:
         if self._nudge():
             return RUNNING
         if self._wants_second_opinion(gap) and self._restart():
-            if proposal != CONVERGED:  # the nudges went by the multipliers of a stall
+            if proposal != CONVERGED or gap > DOUBTFUL:  # the nudges went by wrong multipliers
                 self._tried &= ~(1 << NUDGED)
             return RUNNING
         return self._verdict(method)

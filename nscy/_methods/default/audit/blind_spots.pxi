@@ -75,7 +75,7 @@ cdef class BlindSpots:
     cdef bint find_saddle(self, Form form, constraints) except -1:
         """Conjugate directions meet a negative curvature of the Lagrangian, if there is one."""
         cdef Py_ssize_t i, tried, k = 0, n = self._n
-        cdef bint was_resolved = False, was_curved = False
+        cdef bint was_resolved = False, was_curved = False, is_straight
         cdef double* free = form.scratch
         cdef double multiplier, squares, first, length, rise, curvature
         cdef const double* normal = form.normal(0, &multiplier)
@@ -124,11 +124,12 @@ cdef class BlindSpots:
             self._project(probe.g, free)
             length = sqrt(squared_distance(n, probe.x, form.x) / dot(n, direction, direction))
             curvature = dot(n, probe.g, direction)
-            # After a curved rise, a straight one may be the slope at x, where curvatures cancel.
-            self.met_kink |= fabs(rise - length * curvature) < KINKED * rise
-            if not norm(n, probe.g) > 0 or self.met_kink and not was_curved:
+            # One straight rise may be the slope at x, in a direction where curvatures cancel.
+            is_straight = fabs(rise - length * curvature) < KINKED * rise
+            if not norm(n, probe.g) > 0 or is_straight and self.met_kink and not was_curved:
                 break
-            was_curved = True
+            self.met_kink |= is_straight
+            was_curved |= not is_straight
             if fabs(2 * rise - length * curvature) < -PARABOLIC * rise:  # the nudge was too short
                 self._length *= min(sqrt(-WORTHWHILE * form.accuracy.tolerance / rise), LENGTHENING)
                 continue

@@ -47,12 +47,18 @@ def test_everyday_families_get_the_right_verdict(name, seed):
         ("rayleigh", 20279),  # one at which a nudge of no curvature looks like a kink
         ("factorization", 52785),  # one at which the very first nudge does
         ("rayleigh", 40050),  # one at which the first multipliers are wrong
+        ("collinear", 40181),  # a valley whose slope the errors of differences hide
         ("mixed_units", 4285),  # a maximum at which the first run stalls
     ],
 )
 def test_rare_draws_get_the_right_verdict(name, seed):
     case = families.draw(name, seed)
     assert families.verdict(case, families.solve(case, seed)) == "right"
+
+
+def test_slopes_taken_in_wrong_units_do_not_hide_a_size():
+    case = families.draw("extreme_units", 42272)
+    assert families.verdict(case, families.solve(case, 42272)) != "false"
 
 
 def test_equalities_that_pin_variables_at_zero_are_feasible():

@@ -52,6 +52,7 @@ cdef class Audit:
     cdef bint _extend(self, bint proven) except -1
     cdef bint _refine(self) except -1
     cdef bint _wants_second_opinion(self, double gap) except -1
+    cdef double _doubtful_gap(self) except -1
     cdef bint _restart(self) except -1
     cdef bint _approach_again(self, units) except -1
     cdef bint _doubts_units(self, double gap) except -1

@@ -10,11 +10,13 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs
 
 from nscy._linalg.compiled cimport Workspace, to_array
-from nscy._linalg.kernels cimport combine, copy, norm
+from nscy._linalg.kernels cimport absolute_dot, combine, copy, norm
 from nscy._solve.compiled cimport CONVERGED, NOT_FINITE, RUNNING, STALLED, is_far, patience
 
 cdef double DOUBTFUL = 1e6  # yardsticks: an estimated gap that no challenge overrules
 cdef double DOUBTFUL_ESTIMATE = 1e5  # the same where the gradients have errors too
+cdef double DOUBTFUL_VALLEY = 3e3  # and where these are large, because the terms of f cancel
+cdef double CANCELLING = 100  # times the scale of f: the sum of such terms' sizes
 cdef double REAL_GAIN = 30  # tolerances; after this much, every check is made again
 
 cdef Py_ssize_t MOST_RESTARTS = 2  # without a gain
@@ -210,10 +212,19 @@ cdef class Audit:
         if gap <= PROVEN:
             return False
         if self._n <= FEW:
-            return gap > (DOUBTFUL_ESTIMATE if self._gateway.differenced else DOUBTFUL)
+            return gap > self._doubtful_gap()
         return gap > DOUBTFUL and (
             is_spread(self._n, accuracy.steepest, MISSCALED)
             or accuracy.first_value - form.f > STEEP_FALL * max(1.0, fabs(form.f)))
+
+    cdef double _doubtful_gap(self) except -1:
+        cdef Form form = self._stage.form
+        cdef double terms = absolute_dot(self._n, form.accuracy.steepest, form.x)
+        if not self._gateway.differenced:
+            return DOUBTFUL
+        if terms > CANCELLING * max(fabs(form.f), form.accuracy.scale):
+            return DOUBTFUL_VALLEY
+        return DOUBTFUL_ESTIMATE
 
     cdef bint _restart(self) except -1:
         """The second opinion is in the same units, and the third in those of the way come."""

@@ -6,6 +6,7 @@ It uses values alone, and nothing that the run has learnt but a first guess.
 import numpy as np
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, pow, sqrt
 
 from nscy._linalg.compiled cimport Workspace, to_array
@@ -75,8 +76,9 @@ cdef class Survey:
         return sizes
 
     cdef double _size(self, Py_ssize_t i, double guess) except -1:
-        cdef double step = AIMED_RESPONSE * guess, brief = 0, far = INFINITY, response, factor
-        cdef double width = INFINITY
+        # Slopes taken in wrong units may suggest a step that is far too short to move x.
+        cdef double step = max(AIMED_RESPONSE * guess, DBL_EPSILON * fabs(self._point[i]))
+        cdef double brief = 0, far = INFINITY, width = INFINITY, response, factor
         if self._gateway.lower:
             width = self._gateway.upper[i] - self._gateway.lower[i]
         for _ in range(MOST_LOOKS if width else 0):

@@ -15,7 +15,7 @@ from nscy._solve.compiled cimport CONVERGED, NOT_FINITE, RUNNING, STALLED, is_fa
 
 cdef double DOUBTFUL = 1e6  # yardsticks: an estimated gap that no challenge overrules
 cdef double DOUBTFUL_ESTIMATE = 1e5  # the same where the gradients have errors too
-cdef double DOUBTFUL_VALLEY = 3e3  # and where these are large, because the terms of f cancel
+cdef double DOUBTFUL_VALLEY = 100  # and where these are large, because the terms of f cancel
 cdef double CANCELLING = 100  # times the scale of f: the sum of such terms' sizes
 cdef double REAL_GAIN = 30  # tolerances; after this much, every check is made again
 
@@ -209,8 +209,6 @@ cdef class Audit:
             return False
         if self._blurred:
             return True
-        if gap <= PROVEN:
-            return False
         if self._n <= FEW:
             return gap > self._doubtful_gap()
         return gap > DOUBTFUL and (
@@ -219,7 +217,7 @@ cdef class Audit:
 
     cdef double _doubtful_gap(self) except -1:
         cdef Form form = self._stage.form
-        cdef double terms = absolute_dot(self._n, form.accuracy.steepest, form.x)
+        cdef double terms = absolute_dot(self._n, form.g, form.x)
         if not self._gateway.differenced:
             return DOUBTFUL
         if terms > CANCELLING * max(fabs(form.f), form.accuracy.scale):

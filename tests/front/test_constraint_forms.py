@@ -7,7 +7,7 @@ from cases import START, Recorder, cone, cone_slope
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, isotonic_regression
 
 from nscy import minimize
 
@@ -37,6 +37,26 @@ def test_the_start_is_the_nearest_feasible_point(seed, n, unit):
     x, result = first_point(unit * x0, Bounds(unit * lower, unit * upper), twice)
     assert result.status == 1 and x / unit == pytest.approx(nearest, abs=1e-7)
     assert (unit * lower <= x).all() and (x <= unit * upper).all()
+
+
+def test_a_start_is_projected_on_hundreds_of_active_rows():
+    x0 = np.linspace(0, 2, 300) + np.random.default_rng(0).standard_normal(300)
+    x, _ = first_point(x0, None, LinearConstraint(np.diff(np.eye(300), axis=0), 0))
+    assert x == pytest.approx(isotonic_regression(x0).x, abs=1e-11)
+
+
+@pytest.mark.parametrize("count", [100, 200, 600])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_is_projected_on_many_rows_that_depend_on_each_other(seed, count):
+    rng, n = np.random.default_rng(seed), 150
+    rows, x0 = rng.standard_normal((count, n)), 3 * rng.standard_normal(n)
+    equal = np.arange(count) < 20
+    low, high = -rng.random(count) * ~equal, rng.random(count) * ~equal
+    nearest, _, flag, _ = daqp.solve(
+        np.eye(n), -x0, rows, high, low, (5 * equal).astype(np.intc), primal_tol=1e-11
+    )
+    x, _ = first_point(x0, None, [LinearConstraint(k * rows, k * low, k * high) for k in (1, 3)])
+    assert flag == 1 and x == pytest.approx(nearest, abs=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog
 
 from nscy._front.constraints.bounds import Box, Vector
+from nscy._front.constraints.least_distance import shortest_move
 from nscy._linalg.balance import natural_units
 from nscy._linalg.matrices import dense, over_rows, stacked, times_columns
 from nscy._methods.default.compiled import FEW_ROWS, nearest_point
@@ -83,7 +84,7 @@ def _polished(x: Vector, box: Box, normals: Matrix, levels: Vector) -> Vector:
         slack = 2 * _EPSILON * (sizes @ np.abs(x))  # lets redundant equalities agree
         row_gaps = levels - normals @ x - slack
         gaps = np.r_[row_gaps[entered], (lower - x)[low], (x - upper)[high]]
-        move = _shortest_move(np.vstack([dense(normals[entered]), faces]), gaps)
+        move = shortest_move(np.vstack([dense(normals[entered]), faces]), gaps)
         if move is None:
             break
         below, above = (x + move < lower) & ~at_lower, (x + move > upper) & ~at_upper
@@ -104,20 +105,6 @@ def _let_in(entered: NDArray[np.bool_], room: Vector, n: int) -> bool:
         count = max(_FIRST_ROWS, min(max(2 * violated, len(room) - len(outside)), 2 * n))
         entered[outside[np.argsort(room[outside])[:count]]] = True
     return violated > 0
-
-
-def _shortest_move(normals: Vector, gaps: Vector) -> Vector | None:
-    """The shortest d with ``normals @ d >= gaps``, as a nonnegative least-squares problem."""
-    scale = gaps.max(initial=0)
-    if not scale > 0:
-        return None
-    system = np.vstack([normals.T, np.maximum(gaps / scale, -1e8)])
-    target = np.r_[np.zeros(normals.shape[1]), 1.0]
-    try:
-        residual = system @ nnls(system, target, maxiter=30 * len(gaps))[0] - target
-    except (RuntimeError, ValueError):
-        return None
-    return -scale * residual[:-1] / residual[-1] if residual[-1] < -1e-12 else None
 
 
 def _nearest_by_linear_program(

@@ -54,9 +54,9 @@ METHODS = (
                 "bundle_size",
                 None,
                 "[4, inf)",
-                "Most cuts kept, by default ``max(20, 1000 // n)``, or 150 if gradients are "
-                "differenced or traced; never more than ``n + 3``, which is the best choice if "
-                "`fun` is expensive.",
+                "Most cuts kept; never more than ``n + 3``, which is the best choice if `fun` is "
+                "expensive. By default ``max(20, 1000 // n)``, or 150 if gradients are differenced "
+                "or traced, and more once the run shows that to pay.",
             ),
         ),
         constraints=(BOUNDS, LINEAR, NONLINEAR),

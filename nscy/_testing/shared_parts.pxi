@@ -31,6 +31,27 @@ class DenseMetric(Part):
         return part.bfgs(scratch.copy_of(s, part.n), scratch.copy_of(y, part.n), NULL)
 
 
+class Factor(Part):
+    kind = default.Factor
+
+    def update(self, step, turn, double stretch):
+        """J = stretch (J + step turn')."""
+        cdef default.Factor part = self.part
+        cdef Workspace scratch = Workspace()
+        part.update(scratch.copy_of(step, part.n), scratch.copy_of(turn, part.n))
+        part.stretch(stretch)
+
+    def products(self, g):
+        """J'g alone, and then J'g and J J'g together."""
+        cdef default.Factor part = self.part
+        cdef Workspace scratch = Workspace()
+        cdef Py_ssize_t n = part.n
+        cdef double* out = scratch.doubles(3 * n)
+        part.whiten(scratch.copy_of(g, n), out)
+        part.whiten_and_restore(scratch.copy_of(g, n), out + n, out + 2 * n)
+        return to_array(3 * n, out).reshape(3, n)
+
+
 class Subproblem(Part):
     kind = linalg.Subproblem
 

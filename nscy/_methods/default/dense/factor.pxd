@@ -15,6 +15,7 @@ cdef class Factor:
     cdef double* _steps
     cdef double* _turns
     cdef double* _products
+    cdef Py_ssize_t* _nonzeros
     cdef Py_ssize_t _held
     cdef Py_ssize_t _block
     cdef Py_ssize_t _first_block
@@ -38,6 +39,8 @@ cdef class Factor:
     # `toarray` gives W as it is now, until `release`.
     cdef void keep(self) noexcept nogil
     cdef void release(self) noexcept nogil
+    cdef bint _whiten_sparse(self, const double* g, double* out) noexcept nogil
     cdef void _fold(self) noexcept nogil
+    cdef void _fold_tile(self, Py_ssize_t row, Py_ssize_t column, Py_ssize_t first) noexcept nogil
     cdef void _add_held_slope(self, const double* g, double* out) noexcept nogil
     cdef void _add_held_image(self, const double* v, double* out) noexcept nogil

@@ -15,7 +15,24 @@ from nscy._linalg.kernels cimport (
 cdef enum:
     CACHED = 150  # up to this n, J stays in cache and an update is cheapest made at once
     HELD_UPDATES = 32
-    TILE = 64  # OpenBLAS runs a product of up to 64^3 terms on the calling thread
+    SPARSE = 64  # a scattered entry of J takes less time than this many in a row
+    # OpenBLAS runs a product of up to 64^3 terms on the calling thread.
+    TILE_HEIGHT = 128
+    TILE_WIDTH = 64
+    TILE_DEPTH = 32
+
+
+cdef inline void gathered_dots(Py_ssize_t m, const double* rows, Py_ssize_t stride,
+                               Py_ssize_t count, const Py_ssize_t* nonzeros, const double* x,
+                               double* out) noexcept nogil:
+    """out[j] = rows[j] . x, where x is zero but for the given entries."""
+    cdef Py_ssize_t j, k
+    cdef double total
+    for j in range(m):
+        total = 0
+        for k in range(count):
+            total += rows[j * stride + nonzeros[k]] * x[nonzeros[k]]
+        out[j] = total
 
 
 @cython.final
@@ -36,6 +53,7 @@ cdef class Factor:
         self._steps = self._memory.doubles(self._first_block * n)
         self._turns = self._memory.doubles(self._first_block * n)
         self._products = self._memory.doubles(n)
+        self._nonzeros = self._memory.indices(n // SPARSE)
         self.reset(NULL)
 
     def toarray(self):
@@ -77,12 +95,31 @@ cdef class Factor:
             self._fold()
 
     cdef void whiten(self, const double* g, double* out) noexcept nogil:
+        if self._whiten_sparse(g, out):
+            return
         if self._dense:
             rows_dot(self.n, self.n, self._columns, self._stride, g, out)
         else:
             multiply(self.n, self._diagonal, g, out)
         self._add_held_slope(g, out)
         scale(self.n, self._scale, out)
+
+    cdef bint _whiten_sparse(self, const double* g, double* out) noexcept nogil:
+        """`whiten` if g has few nonzeros, as a maximum of local pieces has; False otherwise."""
+        cdef Py_ssize_t i, n = self.n, count = 0
+        if not (self._dense and self._block):
+            return False
+        for i in range(n):
+            if g[i] != 0:
+                if count == n // SPARSE:
+                    return False
+                self._nonzeros[count] = i
+                count += 1
+        gathered_dots(n, self._columns, self._stride, count, self._nonzeros, g, out)
+        gathered_dots(self._held, self._steps, n, count, self._nonzeros, g, self._products)
+        rows_add_to(self._held, n, self._turns, n, self._products, out)
+        scale(n, self._scale, out)
+        return True
 
     cdef void row(self, Py_ssize_t i, double* out) noexcept nogil:
         cdef Py_ssize_t k, n = self.n
@@ -111,6 +148,9 @@ cdef class Factor:
         cdef Py_ssize_t n = self.n
         if not self._dense:
             self.whiten(g, slope)
+            self.restore(slope, image)
+            return
+        if self._whiten_sparse(g, slope):
             self.restore(slope, image)
             return
         zero(n, slope)
@@ -157,21 +197,22 @@ cdef class Factor:
             self._scale = 1
 
     cdef void _fold(self) noexcept nogil:
-        cdef Py_ssize_t i, j, k, tiles = (self.n + TILE - 1) // TILE
-        cdef blas_int n = self.n, stride = self._stride, height, width, depth
-        cdef double one = 1
+        cdef Py_ssize_t i, j, k
         if not self._dense:
             zero(self.n * self._stride, self._columns)
-            for i in range(n):
+            for i in range(self.n):
                 self._columns[i * self._stride + i] = self._diagonal[i]
             self._dense = True
-        for j in range(tiles):
-            for i in range(tiles):
-                for k in range((self._held + TILE - 1) // TILE):
-                    height, width = min(TILE, n - i * TILE), min(TILE, n - j * TILE)
-                    depth = min(TILE, self._held - k * TILE)
-                    dgemm("N", "T", &height, &width, &depth, &one,
-                          self._steps + (k * n + i) * TILE, &n,
-                          self._turns + (k * n + j) * TILE, &n,
-                          &one, self._columns + (j * stride + i) * TILE, &stride)
+        for j in range((self.n + TILE_WIDTH - 1) // TILE_WIDTH):
+            for i in range((self.n + TILE_HEIGHT - 1) // TILE_HEIGHT):
+                for k in range((self._held + TILE_DEPTH - 1) // TILE_DEPTH):
+                    self._fold_tile(i * TILE_HEIGHT, j * TILE_WIDTH, k * TILE_DEPTH)
         self._held = 0
+
+    cdef void _fold_tile(self, Py_ssize_t row, Py_ssize_t column, Py_ssize_t first) noexcept nogil:
+        cdef blas_int n = self.n, stride = self._stride, depth = min(TILE_DEPTH, self._held - first)
+        cdef blas_int height = min(TILE_HEIGHT, n - row), width = min(TILE_WIDTH, n - column)
+        cdef double one = 1
+        dgemm("N", "T", &height, &width, &depth, &one,
+              self._steps + first * n + row, &n, self._turns + first * n + column, &n,
+              &one, self._columns + column * stride + row, &stride)

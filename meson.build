@@ -1,9 +1,12 @@
 project(
-  'nscy', 'c', 'cython',
+  'nscy', 'c',
   version: '0.1.0',
   meson_version: '>=1.2',
   default_options: ['buildtype=release', 'c_std=c11'],
 )
+
+# In `project`, Cython's slow trial compilation would be made twice, once for each machine.
+add_languages('cython', native: false)
 
 py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')

@@ -9,7 +9,8 @@ from nscy._solve.compiled cimport (
     CHECK, CONVERGED, NULL_STEP, RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Method, Oracle)
 
 cdef double ORTHOGONAL = 1e-8  # below this cosine of u and d, the BFGS update ruins H by rounding
-cdef Py_ssize_t PATIENCE = 10  # with idle null steps, which only rounding or overflow can cause
+cdef Py_ssize_t PATIENCE = 10  # with idle null steps in a row, as where cuts are huge or overflow
+cdef double IDLE = 1e-2  # of w: the least that those steps must gain together
 
 
 @cython.final
@@ -44,7 +45,8 @@ cdef class VMNC(Method):
     cdef Py_ssize_t since_scaling, short_steps  # n_S, i_S
     cdef Py_ssize_t small_changes  # n_f
     cdef Py_ssize_t null_run, null_steps
-    cdef Py_ssize_t idle_steps  # null steps at this iterate that changed neither H nor w
+    cdef Py_ssize_t idle_steps  # null steps since w last fell
+    cdef double lowest_w  # before those
     cdef double value_at_reset
     cdef bint checked  # the solve ended in a check
 
@@ -87,6 +89,9 @@ cdef class VMNC(Method):
         self.correct()
         if self.stationary():
             return self.finish("predicted decrease", self.w, self.tolerance)
+        self.idle_steps += 1
+        if self.null_run == 0 or self.w < (1 - IDLE) * self.lowest_w:
+            self.idle_steps, self.lowest_w = 0, self.w
         if self.slope <= 0 < self.w < INFINITY and self.idle_steps < PATIENCE:
             outcome = self.search.search(
                 self.x, self.f, self.direction, self.slope, self.w, self.first_step())
@@ -172,7 +177,6 @@ cdef class VMNC(Method):
         self.updated = self.sr1()
         self.null_run += 1
         self.null_steps += 1
-        self.idle_steps += not (self.updated or self.aggregate.predicted < self.w)
 
     cdef bint sr1(self) noexcept nogil:
         cdef Py_ssize_t n = self.n
@@ -197,7 +201,7 @@ cdef class VMNC(Method):
         copy(self.n, g, self.g)
         self.model.add(x, g, Remoteness(0, 0, 0))
         self.aggregate.restart(g)
-        self.step_kind, self.null_run, self.idle_steps = SERIOUS, 0, 0
+        self.step_kind, self.null_run = SERIOUS, 0
 
     cdef void descend(self) noexcept nogil:
         """Steps 8 and 9."""
@@ -242,7 +246,7 @@ cdef class VMNC(Method):
         self.metric.reset(1)
         self.aggregate.restart(self.g)
         self.value_at_reset, self.step_kind, self.null_run = self.f, RECOVERY, 0
-        self.extrapolate, self.small_changes, self.idle_steps = False, 0, 0
+        self.extrapolate, self.small_changes = False, 0
         return RUNNING
 
     cdef int certify(self, Certificate certificate) except -1 nogil:

@@ -160,6 +160,8 @@ def test_smooth_minima_are_successes():
 def test_overflowing_cuts_do_not_repeat_forever():
     problem = problems.get("test29_24")
     assert vmnc(problem.fun_and_jac, problem.x0, maxfun=10_000).nfev < 10_000
+    for shift in 1e-14 * np.random.default_rng(0).normal(size=(100, 50)):
+        assert vmnc(problem.fun_and_jac, problem.x0 * (1 + shift), maxfun=10_000).nfev < 10_000
 
 
 def test_fractions_out_of_order_are_refused():

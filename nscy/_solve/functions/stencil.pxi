@@ -8,9 +8,9 @@ cdef enum:
     RAY_POINTS = 7
     BATCH_DOUBLES = 1 << 22  # most numbers handed to the workers at once
 
-# Uneven, so that rounded values of a linear function do not fall on a line again. None is 0, so a
-# kink at x itself does no harm.
-cdef double[RAY_POINTS] RAY = [1.0, 2.13, 2.94, 4.21, 5.07, 5.89, 7.0]
+# Uneven and incommensurable, so that rounded values of a linear function do not fall on a line
+# again. None is 0, so a kink at x itself does no harm.
+cdef double[RAY_POINTS] RAY = [1.0, sqrt(4.5), sqrt(8.6), sqrt(17.7), sqrt(25.7), sqrt(34.7), 7.0]
 cdef double FIRST_SPACING = 1e-5  # relative; a thirtieth of it still moves a float32
 cdef double SPACING_FACTOR = 30
 

@@ -78,9 +78,15 @@ cdef class Differences(Estimator):
             self._shortcuts.forget()
         return believed
 
+    cdef bint rests_on_flaw(self, const double* x, double f) except -1:
+        return not self.exact and self.rule.rests_on_flaw(x, f)
+
     cdef bint refine(self, const double* x, double f) except -1:
         return not self._smooth.active and self._smooth.engage(
             x, f, self._steps, self.rule.reach(), self.rule.noise, self.rule.accuracy_scale(f))
+
+    cdef bint is_refined(self) except -1:
+        return not self.exact and self._smooth.active
 
     cdef double _use_given_steps(self, const double* x) noexcept nogil:
         """Set the user's steps. Returns the shift, in steps."""

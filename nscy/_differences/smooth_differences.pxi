@@ -44,7 +44,9 @@ cdef class SmoothDifferences:
         if not fabs(near) > 30 * noise:
             return False
         far = self._second_difference(x, f, 3 * t, &first)
-        self.active = 7 < far / near < 11  # 9 on a parabola, and 3 at a kink
+        # 9 on a parabola, and 3 at a kink. A kink at 3 t / 4 gives 9 too, but nothing at t / 2.
+        self.active = 7 < far / near < 11 and fabs(
+            4 * self._second_difference(x, f, t / 2, &first) - near) < fabs(near) / 2 + 40 * noise
         return self.active
 
     cdef int gradient(self, const double* x, double f, double* g) except -1 nogil:

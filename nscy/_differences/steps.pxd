@@ -42,6 +42,7 @@ cdef class StepRule:
     cdef bint learn(self, const double* x, double f, const double* g, double flaw) noexcept nogil
     # Measures the noise at a solution. Returns whether the gradients that led there can be trusted.
     cdef bint review(self, const double* x, double f) except -1
+    cdef bint rests_on_flaw(self, const double* x, double f) noexcept nogil
     # The variables' sizes.
     cdef const double* reach(self) noexcept nogil
 
@@ -51,4 +52,4 @@ cdef class StepRule:
                              const double* x, double f) noexcept nogil
     cdef double _size(self, const double* x, double f) noexcept nogil
     cdef double accuracy_scale(self, double f) noexcept nogil
-    cdef int _measure_noise(self, const double* x, double f) except -1 nogil
+    cdef int _measure_noise(self, const double* x, double f, double accepted) except -1 nogil

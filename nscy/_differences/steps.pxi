@@ -63,7 +63,7 @@ cdef class StepRule:
             growth = self._size(x, f) / self._size_when_measured
             if growth > SURPRISE or (
                     growth < 1 / SURPRISE and self._progress < 1e7 * self._measured_noise):
-                self._measure_noise(x, f)
+                self._measure_noise(x, f, 0)
         return 0
 
     cdef double fit(self, const double* x, double f) noexcept nogil:
@@ -126,16 +126,19 @@ cdef class StepRule:
 
     cdef bint review(self, const double* x, double f) except -1:
         cdef double assumed = self.noise, scale = self.accuracy_scale(f)
-        cdef double flaw = self._suspects.settle(x, f)
+        cdef bint flawed = self.rests_on_flaw(x, f)
         self.resolution = 1e-9 * scale
         if not self._calibrated:
             return False
-        self._measure_noise(x, f)
+        self._measure_noise(x, f, assumed)
         self.noise = max(self._measured_noise, self._stencil.objective.precision * fabs(f) / 2)
         self.resolution = max(self.noise, self.resolution)
         self._progress = max(self._progress, 1e4 * self.noise)
         return (self.noise < SURPRISE * assumed and max(self.noise, assumed) <= QUIET * scale
-                and flaw <= HARMLESS * scale)
+                and not flawed)
+
+    cdef bint rests_on_flaw(self, const double* x, double f) noexcept nogil:
+        return self._suspects.settle(x, f) > HARMLESS * self.accuracy_scale(f)
 
     cdef const double* reach(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -155,7 +158,7 @@ cdef class StepRule:
             self.first_slopes[i] = 0
             self._scales[i] = self._reach[i] = max(fabs(x[i]), sizes[i]) if sizes else (
                 fabs(x[i]) if fabs(x[i]) > NO_SIZE else self._stencil.domain.default_size(i))
-        self._measure_noise(x, f)
+        self._measure_noise(x, f, 0)
         first = min(max(sqrt(self._measured_noise / (fabs(f) or INFINITY)), 1e-8), 1e-3)
         for i in range(n):
             self.steps[i] = first * self._scales[i]
@@ -228,8 +231,9 @@ cdef class StepRule:
             f, max(fabs(self._best.first_value - self._best.f), self._initial_progress / 10,
                    least_fall(f)))
 
-    cdef int _measure_noise(self, const double* x, double f) except -1 nogil:
+    cdef int _measure_noise(self, const double* x, double f, double accepted) except -1 nogil:
+        """No calls are spent to show that it is less than `accepted`."""
         self._size_when_measured = self._size(x, f)
-        self._measured_noise = self._stencil.noise(
-            x, self._scales, self._stencil.objective.precision * self._size_when_measured)
+        self._measured_noise = self._stencil.noise(x, self._scales, max(
+            self._stencil.objective.precision * self._size_when_measured, accepted))
         return 0

@@ -129,6 +129,14 @@ def test_cancellation_inside_fun_does_not_fake_a_zero_gradient():
     assert result.success and np.abs(result.x).max() < 1e-7
 
 
+@pytest.mark.parametrize("constant", [0, 1e3])
+def test_a_cut_differenced_across_a_kink_does_not_end_the_solve(constant):
+    starts = 2 * np.random.default_rng(0).normal(size=(500, 3))
+    results = [minimize(lambda x: (constant + np.abs(x).sum()) - constant, x0) for x0 in starts]
+    assert all(result.success for result in results)
+    assert max(result.fun for result in results) < 3e-7
+
+
 def test_a_restart_at_the_solution_succeeds():
     fun, least = minimax_fit(0, 4)
     again = minimize(fun, minimize(fun, np.zeros(4)).x)

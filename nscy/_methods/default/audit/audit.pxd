@@ -48,6 +48,7 @@ cdef class Audit:
     cdef bint _note_gain(self) except -1
     cdef bint _is_about_the_best(self) except -1
     cdef bint _follow_runaway(self) except -1
+    cdef bint _ended_on_flaw(self) except -1
     cdef bint _ended_higher(self) except -1
     cdef bint _extend(self, bint proven) except -1
     cdef bint _refine(self) except -1

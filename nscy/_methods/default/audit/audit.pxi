@@ -71,7 +71,8 @@ cdef class Audit:
                     gap = 0
             elif gap <= PROVEN and self._claim is None:
                 self._claim = b"estimated gap", form.gap(), PROVEN * form.accuracy.yardstick()
-        if self.state == RESTARTED and self._restarts < MOST_RESTARTS and self._ended_higher():
+        if self.state == RESTARTED and self._restarts < MOST_RESTARTS and (
+                self._ended_on_flaw() or self._ended_higher()):
             self._confirmed = False
         if self._extend(gap <= PROVEN) or self._doubts_units(gap) and self._rescale():
             return RUNNING
@@ -152,6 +153,14 @@ cdef class Audit:
                 PROVEN / 10 * form.accuracy.tolerance, self._gateway.constraint_count and (
                     1e-6 * max(fabs(form.f), form.accuracy.scale))))
 
+    cdef bint _ended_on_flaw(self) except -1:
+        """A second approach begins with long differences, and can feign a kink as the first can."""
+        if not (self._tried & 1 << REFINED and self._gateway.differenced
+                and self._gateway.differences.rests_on_flaw(self._best.x, self._best.f)):
+            return False
+        self._blurred = True
+        return True
+
     cdef bint _ended_higher(self) except -1:
         """Such a run vouches for nothing. Blurred cuts stop each run at a height of its own."""
         cdef Form form = self._stage.form
@@ -190,7 +199,8 @@ cdef class Audit:
         self._tried |= 1 << REFINED
         rows_changed = gateway.constraint_count and gateway.constraints.refine()
         if gateway.differenced and not gateway.differences.exact:
-            self._blurred = not gateway.differences.review(self._best.x, self._best.f)
+            self._blurred &= self.state == REFINED  # then the same run goes on, with its old errors
+            self._blurred |= not gateway.differences.review(self._best.x, self._best.f)
             changed = gateway.differences.refine(self._best.x, self._best.f)
         changed |= gateway.objective.refine()
         if not ((changed or rows_changed) and self._is_about_the_best() and self._stage.relearn(

@@ -134,6 +134,8 @@ cdef class Stage:
         cdef Point new = Point(form.x, memory.doubles(n), form.f)
         if not self.lens.evaluate(form.x, &new.f, g):
             return 0
+        if self.gateway.differenced:  # another piece's gradient says nothing of the old one's error
+            gradient &= self.gateway.differences.is_refined()
         copy(n, form.g, old.g)
         copy(n, g if gradient else form.g, new.g)
         form.lagrangian(old, False)

@@ -126,6 +126,25 @@ NSCY_DISPATCH void nscy_rows_dot(ptrdiff_t m, ptrdiff_t n, const double *rows, p
         out[j] = nscy_dot(n, rows + j * stride, x);
 }
 
+NSCY_DISPATCH void nscy_rows_squares(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride,
+                                     double *out)
+{
+    ptrdiff_t j = 0;
+    for (; j + 4 <= m; j += 4) {
+        const double *a = rows + j * stride, *b = a + stride, *c = b + stride, *d = c + stride;
+        double sa = 0, sb = 0, sc = 0, sd = 0;
+        for (ptrdiff_t i = 0; i < n; i++) {
+            sa += a[i] * a[i];
+            sb += b[i] * b[i];
+            sc += c[i] * c[i];
+            sd += d[i] * d[i];
+        }
+        out[j] = sa, out[j + 1] = sb, out[j + 2] = sc, out[j + 3] = sd;
+    }
+    for (; j < m; j++)
+        out[j] = nscy_dot(n, rows + j * stride, rows + j * stride);
+}
+
 NSCY_DISPATCH void nscy_rows_add_to(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride,
                                     const double *weights, double *out)
 {

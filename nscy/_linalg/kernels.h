@@ -26,6 +26,7 @@ double nscy_most_change(ptrdiff_t n, const double *x, const double *g, const dou
                         const double *h);
 void nscy_rows_dot(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride,
                    const double *x, double *out);
+void nscy_rows_squares(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride, double *out);
 void nscy_rows_add_to(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride,
                       const double *weights, double *out);
 void nscy_rows_there_and_back(ptrdiff_t m, ptrdiff_t n, const double *rows, ptrdiff_t stride,

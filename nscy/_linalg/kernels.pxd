@@ -28,6 +28,9 @@ cdef extern from "kernels.h" nogil:
     # sum (|g_i| + |h_i|) |x_i - y_i|
     double most_change "nscy_most_change"(
         Py_ssize_t n, const double* x, const double* g, const double* y, const double* h)
+    # out[j] = rows[j] . rows[j]
+    void rows_squares "nscy_rows_squares"(
+        Py_ssize_t m, Py_ssize_t n, const double* rows, Py_ssize_t stride, double* out)
     # out[j] = rows[j] . x
     void rows_dot "nscy_rows_dot"(
         Py_ssize_t m, Py_ssize_t n, const double* rows, Py_ssize_t stride,

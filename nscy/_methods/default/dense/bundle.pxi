@@ -5,8 +5,8 @@ from libc.math cimport fabs, sqrt
 
 from nscy._linalg.compiled cimport UNUSED, Workspace
 from nscy._linalg.kernels cimport (
-    combine, copy, dot, norm, padded, panel_rows, rows_add_to, rows_dot, rows_update, scale,
-    squared_distance, zero)
+    combine, copy, norm, padded, panel_rows, rows_add_to, rows_dot, rows_squares, rows_update,
+    scale, squared_distance, zero)
 
 
 @cython.final
@@ -58,22 +58,23 @@ cdef class Bundle:
 
     cdef Py_ssize_t _free_slot(self) noexcept nogil:
         """A new slot, else that of the oldest idle cut, else one freed by a merger."""
-        cdef Py_ssize_t j, idle = -1, lightest = -1, second = -1
+        cdef Py_ssize_t j, idle, lightest = -1, second = -1
+        cdef Py_ssize_t oldest = 0  # age times capacity, plus slot
         if self.count < self.capacity:
             self.count += 1
             return self.count - 1
+        for j in range(self.count):  # no branch: which cuts are idle is unpredictable
+            idle = (self.weights[j] == 0) & (j != self.center)
+            oldest = max(oldest, idle * (self._clock + 1 - self._births[j]) * self.capacity + j)
+        if oldest >= self.capacity:
+            return oldest % self.capacity
         for j in range(self.count):
             if j == self.center:
                 continue
-            if self.weights[j] == 0:
-                if idle < 0 or self._births[j] < self._births[idle]:
-                    idle = j
-            elif lightest < 0 or self.weights[j] < self.weights[lightest]:
+            if lightest < 0 or self.weights[j] < self.weights[lightest]:
                 lightest, second = j, lightest
             elif second < 0 or self.weights[j] < self.weights[second]:
                 second = j
-        if idle >= 0:
-            return idle
         self._merge(second, lightest)
         return lightest
 
@@ -123,10 +124,9 @@ cdef class Bundle:
 
     cdef void set_shifts(self, double locality) noexcept nogil:
         cdef Py_ssize_t j
-        cdef const double* offset
+        rows_squares(self.count, self.n, self._offsets, self._stride, self.distances)
         for j in range(self.count):
-            offset = self._offsets + j * self._stride
-            self.distances[j] = dot(self.n, offset, offset) + self._spreads[j]
+            self.distances[j] += self._spreads[j]
             self.shifts[j] = shift_of(self.errors[j], self.distances[j], locality)
 
     cdef double concavity(self, double rounding) noexcept nogil:

@@ -18,6 +18,7 @@ import nscy
 from nscy import problems
 
 POOL_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+LARGEST_DENSE = 1000
 # The calls of one solve at each size.
 CALLS = {50: 500, 200: 1500, 1000: 3000, 10_000: 1000, 100_000: 300, 1_000_000: 300}
 
@@ -25,6 +26,7 @@ CALLS = {50: 500, 200: 1500, 1000: 3000, 10_000: 1000, 100_000: 300, 1_000_000: 
 def own_seconds_a_call(n: int, repeats: int = 3) -> float:
     """The least of some solves of chained_mifflin_2, less the time inside the objective."""
     problem, least = problems.get("chained_mifflin_2", n), np.inf
+    method = "qn-bundle" if n <= LARGEST_DENSE else "lm-bundle"
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal inside
@@ -35,7 +37,9 @@ def own_seconds_a_call(n: int, repeats: int = 3) -> float:
 
     for _ in range(repeats if n > 1000 else repeats * 1000 // n):
         inside, start = 0.0, time.perf_counter()
-        result = nscy.minimize(objective, problem.x0, jac=True, options={"maxfun": CALLS[n]})
+        result = nscy.minimize(
+            objective, problem.x0, jac=True, method=method, options={"maxfun": CALLS[n]}
+        )
         least = min(least, (time.perf_counter() - start - inside) / result.nfev)
     return least
 
@@ -44,7 +48,7 @@ def sizes() -> None:
     """Own time a call, and in units of one pass over the data that the method keeps."""
     for n in CALLS:
         x, y = np.ones(n), np.ones(n)
-        if n <= 1000:
+        if n <= LARGEST_DENSE:
             matrix = np.ones((n, n), order="F")
             name, floor = "dsymv", timeit.Timer(lambda: dsymv(1.0, matrix, x))  # noqa: B023
         else:

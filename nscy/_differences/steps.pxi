@@ -155,7 +155,7 @@ cdef class StepRule:
         cdef double first, change, longest, wanted = 0
         for i in range(n):
             self._origin[i] = self.first_targets[i] = x[i]
-            self.first_slopes[i] = 0
+            self.first_slopes[i] = self._slopes[i] = 0  # earlier ones may come from wrong units
             self._scales[i] = self._reach[i] = max(fabs(x[i]), sizes[i]) if sizes else (
                 fabs(x[i]) if fabs(x[i]) > NO_SIZE else self._stencil.domain.default_size(i))
         self._measure_noise(x, f, 0)

@@ -49,6 +49,9 @@ def test_everyday_families_get_the_right_verdict(name, seed):
         ("rayleigh", 40050),  # one at which the first multipliers are wrong
         ("collinear", 40181),  # a valley whose slope the errors of differences hide
         ("mixed_units", 4285),  # a maximum at which the first run stalls
+        ("extreme_units", 81294),  # sizes measured far from the answer, all 1e12 too large
+        ("extreme_units", 80134),  # slopes from wrong units that feign noise
+        ("likelihood", 81083),  # a loose tolerance, at which a large f must not pass for 0
     ],
 )
 def test_rare_draws_get_the_right_verdict(name, seed):

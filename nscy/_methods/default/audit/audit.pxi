@@ -24,6 +24,7 @@ cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new met
 cdef double STEP_BACK = 1e-2  # of the way to the start
 cdef double MISSCALED = 1e4  # a ratio of the variables' reaches that a metric may have missed
 cdef double RESCALING = 100  # a measured ratio of units that is worth a new start
+cdef double SHRUNKEN = 1e6  # the same for sizes measured far away, which make differences too long
 cdef double SMOOTH_END = 1e-3  # a gradient that has shrunk by this belongs to a smooth minimum
 cdef double ABYSS = 1e-4  # of the scale of f: a larger fall at the very edge has no known end
 cdef Py_ssize_t FEW = 30  # variables, for which a bundle should have found a certificate
@@ -289,7 +290,7 @@ cdef class Audit:
         # Exact slopes will do where looks along the axes would leave the linear rows.
         if self._n <= MOST_SURVEYED and (self._gateway.estimated or stage.user_constraints is None
                                          or not len(stage.user_constraints.row_lower)):
-            survey = Survey(self._gateway, stage.accuracy.tolerance)
+            survey = Survey(self._gateway, stage.accuracy)
             sizes = survey.sizes(
                 np.where(sizes > 0, np.minimum(sizes, length * current), length * current),
                 stage.user_constraints)
@@ -298,7 +299,9 @@ cdef class Audit:
                 x = survey.lowest_point
         units = units_from(sizes, length * current)
         change = units / (length * current)
-        if x == self._best.x and change.max() <= RESCALING * min(change.min(), 1):
+        cdef const double* assumed = self._gateway.domain.sizes
+        if x == self._best.x and change.max() <= RESCALING * min(change.min(), 1) and not (
+                assumed != NULL and (to_array(self._n, assumed) > SHRUNKEN * units).all()):
             return False
         self._tried, self._restarts, self._confirmed, self._claim = 1 << RESCALED, 0, False, None
         stage.release()

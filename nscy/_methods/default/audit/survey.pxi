@@ -21,6 +21,7 @@ cdef double RESPONSE_POWER = 0.7  # between a straight line's 1 and a parabola's
 cdef double STRIDE = 1e3  # outwards, so that no call is far beyond where something responds
 cdef double LEAST_SHARE = 1e-4  # of the fall, as the size of an f that has come down to 0
 cdef double CLEAR_OF_ZERO = 1e6  # tolerances
+cdef double CLEAR_SHARE = 1e-2  # of the scale of f, which serves where the tolerance is loose
 cdef double LARGEST_SIZE = 1e33
 cdef Py_ssize_t MOST_LOOKS = 30
 
@@ -36,7 +37,7 @@ cdef class Survey:
     cdef double* _values
     cdef double* _scales
 
-    def __init__(self, Gateway gateway, double tolerance):
+    def __init__(self, Gateway gateway, Accuracy accuracy):
         cdef Py_ssize_t k, n = gateway.n, count = gateway.constraint_count
         cdef double fall = fabs(gateway.best.first_value - gateway.best.f), value
         self._gateway, self._memory, self.lowest = gateway, Workspace(), gateway.best.f
@@ -45,8 +46,9 @@ cdef class Survey:
         copy(n, gateway.best.x, self.lowest_point)
         # A fall of many orders of magnitude, or of next to none, says little about f here.
         value = fabs(self.lowest)
-        self._scale = max(least_fall(value), min(fall, max(
-            value, 0 if value > CLEAR_OF_ZERO * tolerance else LEAST_SHARE * fall)))
+        if value <= min(CLEAR_OF_ZERO * accuracy.tolerance, CLEAR_SHARE * accuracy.scale):
+            value = max(value, LEAST_SHARE * fall)
+        self._scale = max(least_fall(fabs(self.lowest)), min(fall, value))
         if gateway.best.violation:
             self._scale = 0
         if count:

@@ -21,6 +21,7 @@ cdef double LASTING_FACES = 0.9  # the share that stays active, and so takes the
 cdef Py_ssize_t FIRST_ROUGH_STEPS = 30
 # Steps among kinks, for each variable: if lost pieces keep coming back, and in any case.
 cdef Py_ssize_t FORGETFUL_RUN = 3, CRAWLING_RUN = 50
+cdef double CONVERGING = 0.2  # of the gain of n steps, in the next n; a few cuts will then do
 cdef Py_ssize_t MARKS = 8  # for each variable
 
 
@@ -43,7 +44,7 @@ cdef class BundleSize:
             for i in range(n):
                 self._key[i] = next_draw(&state)
 
-    cdef bint grows(self, const double* gradient, Py_ssize_t faces) noexcept nogil:
+    cdef bint grows(self, double f, const double* gradient, Py_ssize_t faces) noexcept nogil:
         cdef Py_ssize_t n = self._n
         if not self._may_grow:
             return False
@@ -53,13 +54,20 @@ cdef class BundleSize:
                 return False
         else:
             self._note_piece(gradient)
+            self._note_value(f)
             if self._rough_steps <= (
                     FIRST_ROUGH_STEPS if faces >= max(MANY_FACES, n // 8)
-                    else n * (FORGETFUL_RUN if self._returns > n else CRAWLING_RUN)):
+                    else n * FORGETFUL_RUN if self._returns > n and not self._converging
+                    else n * CRAWLING_RUN):
                 return False
         self.size = max(n + 3 - <Py_ssize_t>(LASTING_FACES * faces), n // 4, self.size + 1)
         self.has_grown, self._rough_steps = True, 0
         return True
+
+    cdef void _note_value(self, double f) noexcept nogil:
+        if (self._rough_steps - 1) % self._n == 0:
+            self._converging = 0 < self._window_value - f < CONVERGING * self._window_gain
+            self._window_value, self._window_gain = f, self._window_value - f
 
     cdef void _note_piece(self, const double* gradient) noexcept nogil:
         """A flat piece has the same gradient whenever it is met."""

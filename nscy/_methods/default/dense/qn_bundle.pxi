@@ -157,7 +157,7 @@ cdef class QnBundle(Form):
         if search(self, predicted, t, self.accuracy.rounding, self.first):
             self.learn(&self.trial, predicted)
             if self.roughness >= SMOOTH and self.bundle_size.grows(
-                    self.trial.point.g, self.model.face_count()):
+                    self.f, self.trial.point.g, self.model.face_count()):
                 self._enlarge_model()
             return RUNNING
         self.nulls += 2

@@ -212,12 +212,8 @@ def test_maxtime_kills_a_batch():
 
 def test_ctrl_c_kills_a_batch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            solve(interrupt_and_sleep)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        solve(interrupt_and_sleep)
     assert not multiprocessing.active_children()
 
 

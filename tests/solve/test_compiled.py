@@ -121,10 +121,6 @@ def test_ctrl_c_ends_a_compiled_solve(waiting):
         time.sleep(0.1)
 
     fun, flags = waiting(interrupt)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            nscy.minimize(fun, START)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        nscy.minimize(fun, START)
     assert flags[0] == 3

@@ -3,22 +3,31 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
 from nscy._solve.functions.returns import real_array
+from nscy._typing import Array
+
+
+def parse_pattern(sparsity: Any, what: str) -> sparse.csr_array:
+    """True where the Jacobian may not be zero."""
+    if not sparse.issparse(sparsity):
+        sparsity = np.atleast_2d(real_array(sparsity, what))
+    if sparsity.ndim != 2:
+        raise ValueError(f"{what} must be a matrix, but its shape is {sparsity.shape}")
+    return sparse.csr_array(sparsity != 0)
 
 
 def column_groups(
-    sparsity: Any, shape: tuple[int, int], name: str
-) -> tuple[NDArray[np.float64], list[int]]:
+    pattern: sparse.csr_array, shape: tuple[int, int], what: str
+) -> tuple[Array, list[int]]:
     """The pattern, and a group for each column, greedily (Curtis, Powell and Reid, 1974)."""
-    what = f"the finite_diff_jac_sparsity of {name}"
-    pattern = np.atleast_2d(real_array(sparsity, what)) != 0
     if pattern.shape != shape:
         raise ValueError(f"{what} has shape {pattern.shape}, not {shape}")
+    entries = pattern.toarray()
     taken = np.zeros(shape, bool)  # for each row, the groups that hold one of its columns
     groups = []
-    for column in pattern.T:
+    for column in entries.T:
         groups.append(int(taken[column].any(axis=0).argmin()))
         taken[column, groups[-1]] = True
-    return pattern.astype(float), groups
+    return entries.astype(float), groups

@@ -7,6 +7,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from nscy._front.describe import describe
 from nscy._front.solve import solve
 from nscy._methods.catalog import CATALOG
 from nscy._methods.common_options import COMMON_OPTIONS
@@ -34,7 +35,7 @@ def _scipy_method(spec: MethodSpec) -> SciPyMethod:
         if type(fun).__name__ == "MemoizeJac" and jac == fun.derivative:
             fun, jac = fun.fun, True
         # hess is ignored without a warning: host libraries pass it unasked.
-        return solve(spec, fun, x0, args, jac, bounds, constraints, callback, options)
+        return solve(spec, describe(fun, x0, args, jac, bounds, constraints), callback, options)
 
     method.__name__ = method.__qualname__ = spec.attribute  # pickle finds it by this name
     method.__module__ = "nscy"

@@ -7,11 +7,11 @@ import numpy as np
 
 from nscy._extras import require
 from nscy._solve.compiled import Domain
+from nscy._solve.problem import OBJECTIVE
 from nscy._tracing.refusal import Refusal
 from nscy._typing import Array
 
 SCHEMES = ("2-point", "3-point", "cs")
-OBJECTIVE = "objective"
 
 
 class Derivatives:

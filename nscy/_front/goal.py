@@ -1,13 +1,12 @@
-"""The objective of `minimize`, from the user's arguments to the compiled parts."""
+"""The objective of `minimize`, from its description to the compiled parts."""
 
 from typing import Any
 
-import numpy as np
 from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
 
 from nscy._differences.compiled import Differences
-from nscy._front.derivatives import OBJECTIVE, SCHEMES, Derivatives
+from nscy._front.derivatives import Derivatives
 from nscy._front.workers import Workers
 from nscy._solve.compiled import (
     Budget,
@@ -20,31 +19,15 @@ from nscy._solve.compiled import (
     Stencil,
 )
 from nscy._solve.functions.vectorized import Vectorized
+from nscy._solve.problem import OBJECTIVE, Problem
 from nscy._typing import Array
 
 
 class Goal:
-    """`jac` becomes a callable, True, a difference scheme or "auto"."""
+    """Makes the compiled objective, and adds to the result what only it knows."""
 
-    def __init__(self, fun: Any, jac: Any, args: Any) -> None:
-        self.fun, self.args = fun, args if isinstance(args, tuple) else (args,)
-        if isinstance(fun, LowLevelCallable):
-            if self.args or not (jac is None or jac is True):
-                raise ValueError(
-                    "a LowLevelCallable fun returns its own gradient and reads its own user_data: "
-                    "leave out jac and args"
-                )
-            jac = True
-        elif not callable(fun):
-            raise TypeError(f"fun must be callable, not {type(fun).__name__}")
-        elif jac is None or isinstance(jac, int | np.bool_):
-            jac = True if jac else "2-point"
-        elif not (callable(jac) or (isinstance(jac, str) and jac in (*SCHEMES, "auto"))):
-            raise ValueError(
-                "jac must be callable, True, None, 'auto', '2-point', '3-point' or 'cs', "
-                f"not {jac!r}"
-            )
-        self.jac = jac
+    def __init__(self, problem: Problem) -> None:
+        _, self.fun, self.jac, self.args, _ = problem.objective
 
     def assemble(
         self,

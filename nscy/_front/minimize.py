@@ -12,6 +12,7 @@ from scipy import LowLevelCallable, optimize
 from scipy.optimize import OptimizeResult
 
 from nscy._front.callables import CALLABLES
+from nscy._front.describe import describe
 from nscy._front.solve import solve
 from nscy._methods.catalog import CATALOG
 from nscy._methods.spec import MethodSpec
@@ -80,6 +81,11 @@ def minimize(
         ``f(y) >= fun - error - norm * |y - x|`` at every feasible y. With constraints there
         are also ``maxcv`` and ``multipliers``.
 
+    Notes
+    -----
+    An exception from a function of yours, or Ctrl-C, leaves with the result so far as its
+    attribute ``partial_result``.
+
     Examples
     --------
     >>> import numpy as np
@@ -102,7 +108,7 @@ def minimize(
         unused = "hess" if hess is not None else "hessp"
         message = f"Method {spec.name} does not use Hessian information ({unused})."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return solve(spec, fun, x0, args, jac, bounds, constraints, callback, options)
+    return solve(spec, describe(fun, x0, args, jac, bounds, constraints), callback, options)
 
 
 def _say_once_that_scipy_ran(method: str) -> None:

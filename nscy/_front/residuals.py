@@ -11,7 +11,8 @@ from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
 
 from nscy._differences.compiled import DifferencedFunction
-from nscy._front.derivatives import OBJECTIVE, Derivatives
+from nscy._front.derivatives import Derivatives
+from nscy._front.describe import describe
 from nscy._front.goal import Goal
 from nscy._front.minimize import minimize, with_tolerance
 from nscy._front.solve import solve
@@ -21,6 +22,7 @@ from nscy._methods.residual.declaration import METHOD
 from nscy._solve.compiled import Budget, Domain, Incumbent, Objective, VectorFunction
 from nscy._solve.functions.returns import map_points
 from nscy._solve.functions.vectorized import Vectorized
+from nscy._solve.problem import OBJECTIVE, Problem
 from nscy._typing import Array
 
 
@@ -73,9 +75,11 @@ def minimize_residuals(
     >>> nscy.minimize_residuals(lambda p: y - p[0] - p[1] * t, [0.0, 0.0]).x.round(6)
     array([1., 2.])
     """
-    goal_type = partial(_ResidualGoal, _checked_loss(loss, quantile))
-    options = with_tolerance(options, tol)
-    return solve(METHOD, fun, x0, args, jac, bounds, constraints, callback, options, goal_type)
+    if isinstance(fun, LowLevelCallable):
+        raise TypeError("fun must be a Python callable that returns the residuals")
+    problem = describe(fun, x0, args, jac, bounds, constraints)
+    problem = problem._replace(loss=_checked_loss(loss, quantile))
+    return solve(METHOD, problem, callback, with_tolerance(options, tol), _ResidualGoal)
 
 
 def _checked_loss(loss: Any, quantile: Any) -> Loss:
@@ -88,15 +92,13 @@ def _checked_loss(loss: Any, quantile: Any) -> Loss:
             raise ValueError(f'quantile is for loss="quantile", but loss is {loss!r}')
     elif not (isinstance(quantile, Real) and 0 < float(quantile) < 1):
         raise ValueError(f"quantile must be a number between 0 and 1, not {quantile!r}")
-    return Loss(loss, quantile)
+    return Loss(loss, quantile, minimize)
 
 
 class _ResidualGoal(Goal):
-    def __init__(self, loss: Loss, fun: Any, jac: Any, args: Any) -> None:
-        if isinstance(fun, LowLevelCallable):
-            raise TypeError("fun must be a Python callable that returns the residuals")
-        super().__init__(fun, jac, args)
-        self._loss = loss
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._loss: Loss = problem.loss
 
     def assemble(
         self,
@@ -134,7 +136,6 @@ class _ResidualGoal(Goal):
                 f"the Jacobian of fun takes {needed / 1e9:.3g} GB as a dense matrix, more than "
                 "memory_limit. Raise that option, or use minimize."
             )
-        settings["minimize"] = minimize
         self._objective = ResidualObjective(function, self._loss, best)
         return self._objective, None
 

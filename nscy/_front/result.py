@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
 from nscy._front.constraints.forms import ConstraintSet
-from nscy._front.derivatives import OBJECTIVE, Derivatives
+from nscy._front.derivatives import Derivatives
 from nscy._front.messages import about_cost, about_numb, message
 from nscy._front.metric import DenseInverse
 from nscy._solve.compiled import Budget, Driver, Incumbent
+from nscy._solve.problem import OBJECTIVE
+from nscy._typing import Array
 
 MANY_CALLS = 10_000  # on differences, after which the message says what would be cheaper
 
@@ -65,6 +67,12 @@ def build_result(
     if spent > MANY_CALLS:
         result["message"] += about_cost(spent, sources, vectorized)
     return result
+
+
+def bare_result(name: str, x: Array, fun: float, nit: int, budget: Budget) -> OptimizeResult:
+    """What is known of a solve whose method cannot be asked."""
+    calls = {"nfev": budget.value_calls, "njev": budget.gradient_calls}
+    return OptimizeResult(fun=fun, x=x, nit=nit, method=name, **calls)
 
 
 def _mark_unknown(

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from nscy._front.constraints.bounds import Box, Vector
+from nscy._front.constraints.bounds import Vector
 from nscy._front.constraints.forms import ConstraintSet
-from nscy._front.constraints.linear import stays_sparse
-from nscy._front.derivatives import OBJECTIVE, Derivatives
+from nscy._front.derivatives import Derivatives
 from nscy._front.goal import Goal
 from nscy._front.progress.watch import Watcher
-from nscy._front.result import build_result
+from nscy._front.result import bare_result, build_result
 from nscy._front.settings import settings_for
 from nscy._front.workers import Workers
 from nscy._methods.spec import MethodSpec
 from nscy._solve.compiled import Budget, Domain, Driver, Gateway, Halt, Incumbent, Status
+from nscy._solve.problem import OBJECTIVE, Problem
 from nscy._tracing.refusal import WRONG_SLOPE, Refusal
 
 # What rests on the derivatives being right.
@@ -28,43 +28,40 @@ class Run:
     """The parts of a solve. They are assembled again when a function cannot be traced."""
 
     def __init__(
-        self, spec: MethodSpec, goal: Goal, settings: dict[str, Any], given: list[Any]
+        self,
+        spec: MethodSpec,
+        problem: Problem,
+        goal: Goal,
+        settings: dict[str, Any],
+        budget: Budget,
+        watcher: Watcher | None,
     ) -> None:
-        self._spec, self._goal, self._settings, self._given = spec, goal, settings, given
-        self.budget = Budget(settings["maxfun"], settings["maxtime"])
-        self.watcher: Watcher | None = None
+        spec.check_memory(problem, settings["memory_limit"])
+        self._spec, self._problem, self._goal, self._settings = spec, problem, goal, settings
+        self.budget, self.watcher = budget, watcher
         self._workers = (
-            None if settings["workers"] is None else Workers(settings["workers"], self.budget.check)
+            None if settings["workers"] is None else Workers(settings["workers"], budget.check)
         )
         self._derivatives = Derivatives()
         self._driver: Driver | None = None
 
-    def assemble(self, x: Vector, box: Box | None) -> None:
-        spec, settings = self._spec, self._settings
-        self._constraints = constraints = None
-        if self._given:
-            self._constraints = constraints = ConstraintSet(
-                self._given,
-                x,
-                box,
-                settings["feasibility_tolerance"],
-                self._derivatives,
-                self._goal.jac == "auto",
-                stays_sparse(spec.name, self._given, len(x)),
-            )
+    def _assemble(self, x: Vector) -> None:
+        spec, problem, settings, box = self._spec, self._problem, self._settings, self._problem.box
+        constraints = None
+        if problem.constraint_count:
+            tolerance, as_sparse = settings["feasibility_tolerance"], spec.sparse_rows(problem)
+            constraints = ConstraintSet(problem, x, tolerance, self._derivatives, as_sparse)
             x = constraints.start
-        elif box:
-            np.clip(x, *box, out=x)
-        settings["constraints"] = constraints.normal if constraints else None
-        self._fixed = box and np.flatnonzero(box[0] == box[1])
+        else:
+            x = np.clip(x, *box) if box else x.copy()
         domain = constraints.domain if constraints else Domain(len(x), box, None)
-        best = Incumbent(x, settings)
+        best = Incumbent(x, constraints.normal if constraints else None, settings)
         objective, differences = self._goal.assemble(
             best, domain, self.budget, self._workers, self._derivatives, settings
         )
-        settings["dear_gradients"] = bool(self._derivatives.traced)
         functions = constraints.functions if constraints else None
         gateway = Gateway(objective, differences, best, domain, functions)
+        gateway.dear_gradients = bool(self._derivatives.traced) or problem.loss is not None
         self._driver = Driver(
             gateway,
             lambda: spec.solver(gateway, settings),
@@ -72,9 +69,9 @@ class Run:
             self.watcher,
             self._driver,
         )
-        self._best = best
+        self._best, self._constraints = best, constraints
 
-    def finish(self) -> OptimizeResult:
+    def _finish(self) -> OptimizeResult:
         assert self._driver is not None
         self._driver.run(self._constraints.feasible_start if self._constraints else True)
         return self._result(self._confirm(self._driver) if self._derivatives.traced else None)
@@ -82,12 +79,13 @@ class Run:
     def _result(self, values: Vector | None) -> OptimizeResult:
         driver, constraints, derivatives = self._driver, self._constraints, self._derivatives
         assert driver is not None
+        box = self._problem.box
         result = build_result(
             self._spec.name,
             driver,
             self._best,
             self.budget,
-            self._fixed,
+            np.flatnonzero(box[0] == box[1]) if box else None,
             constraints,
             derivatives,
             self._settings["vectorized"],
@@ -95,14 +93,23 @@ class Run:
         self._goal.complete(result, values)
         return result
 
-    def until_nothing_is_refused(
-        self, x0: Vector, box: Box | None, options: Mapping[str, Any]
-    ) -> OptimizeResult:
-        x = x0
+    def so_far(self) -> OptimizeResult:
+        """The result of a solve that an exception has ended."""
+        driver, budget = self._driver, self.budget
+        if driver is None:
+            return bare_result(self._spec.name, self._problem.x0.copy(), np.nan, 0, budget)
+        driver.end_with(Halt(Status.STOPPED_BY_CALLBACK, "", np.nan, np.nan))
+        if driver.method is not None:
+            with suppress(Exception):  # Ctrl-C may strike while a part is half made
+                return self._result(None)
+        return bare_result(self._spec.name, self._best.point, self._best.f, driver.nit, budget)
+
+    def until_nothing_is_refused(self, options: Mapping[str, Any]) -> OptimizeResult:
+        x = x0 = self._problem.x0
         while True:
             try:
-                self.assemble(x.copy(), box)
-                return self.finish()
+                self._assemble(x)
+                return self._finish()
             except Refusal:
                 x = self._best.point
             try:
@@ -127,7 +134,5 @@ class Run:
         return None
 
     def close(self) -> None:
-        if self.watcher:
-            self.watcher.close()
         if self._workers:
             self._workers.close()

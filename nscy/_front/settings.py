@@ -47,12 +47,6 @@ def settings_for(
         settings["maxiter"] = spec.maxiter(n)
     if spec.samples:
         settings["rng"] = np.random.default_rng(settings["rng"])
-    if (needed := spec.memory(n)) > settings["memory_limit"]:
-        raise MemoryError(
-            f"{spec.name} needs {needed / 1e9:.3g} GB for dense matrices at {n} variables, more "
-            f"than memory_limit ({settings['memory_limit'] / 1e9:.3g} GB). Use "
-            "method='lm-bundle', or raise the option memory_limit."
-        )
     return settings
 
 

@@ -8,8 +8,7 @@ from typing import Any
 from nscy._methods.common_options import COMMON_OPTIONS
 from nscy._methods.options import AnyOption
 from nscy._solve.compiled import Method, Oracle
-
-BOUNDS, LINEAR, NONLINEAR = "bounds", "linear constraints", "nonlinear constraints"
+from nscy._solve.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,11 +34,22 @@ class MethodSpec:
     aliases: Mapping[str, str] = field(default_factory=dict)
     # Defaults that differ when gradients are finite differences.
     difference_defaults: Mapping[str, Any] = field(default_factory=dict)
-    # Bytes of dense matrices, from n, to hold against `memory_limit`.
-    memory: Callable[[int], float] = lambda n: 0
+    # Bytes of its matrices, to hold against `memory_limit`, and what else to try beyond that.
+    memory: Callable[[Problem], float] = lambda problem: 0
+    leaner: str = "use method='lm-bundle'"
+    # Whether it wants the linear rows as a CSR array. Otherwise they are made dense.
+    sparse_rows: Callable[[Problem], bool] = lambda problem: False
     # Whether `hess_inv0` may be a LinearOperator. Otherwise one is made dense. The solver gets a
     # float, an array of shape (n,), a positive definite array of shape (n, n), or None.
     takes_operator: bool = False
+
+    def check_memory(self, problem: Problem, limit: float) -> None:
+        if (needed := self.memory(problem)) > limit:
+            raise MemoryError(
+                f"{self.name} needs {needed / 1e9:.3g} GB for its matrices at {problem.n} "
+                f"variables, more than memory_limit ({limit / 1e9:.3g} GB). Raise that option, "
+                f"or {self.leaner}."
+            )
 
     @property
     def attribute(self) -> str:

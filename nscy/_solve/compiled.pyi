@@ -32,6 +32,7 @@ class Oracle:
     nfev: int
     njev: int
     differenced: bool
+    dear_gradients: bool
     constraint_count: int
 
 class Certificate:
@@ -102,7 +103,7 @@ class Incumbent:
     f: float
     violation: float
     constraint_values: Array
-    def __init__(self, x0: Array, settings: dict[str, Any]) -> None: ...
+    def __init__(self, x0: Array, constraints: Any, settings: dict[str, Any]) -> None: ...
 
 class Stencil:
     def __init__(self, objective: Objective, domain: Domain) -> None: ...

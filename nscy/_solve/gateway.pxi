@@ -19,11 +19,11 @@ cdef class Gateway(Oracle):
                  ConstraintStack constraints):
         self.n = objective.n
         self.objective, self.budget = objective, objective.budget
-        self.differences, self.best = differences, best
+        self.differences, self.best, self.limits = differences, best, best.limits
         self.domain, self.lower, self.upper = domain, domain.lower, domain.upper
         self.differenced = differences is not None
         self.precision = objective.precision
-        self._finest = INFINITY
+        self._finest, self.raw_value = INFINITY, NAN
         self._memory = Workspace()
         if domain.fenced:
             self._admitted = self._memory.doubles(self.n)

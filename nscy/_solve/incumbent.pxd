@@ -10,6 +10,7 @@ cdef class Incumbent:
     cdef readonly double f
     cdef readonly double violation  # of the constraints; 0 within the tolerance
     cdef readonly object constraint_values
+    cdef object limits  # the linear rows and the constraints' ranges, or None
     cdef bint found  # false until a finite point has been offered
 
     # Sizes at the start, against which a run counts as diverging.
@@ -25,7 +26,6 @@ cdef class Incumbent:
     cdef const double* _row_lower
     cdef const double* _row_upper
     cdef double* _values
-    cdef object _constraints
 
     # Keeps a finite point if it is the best so far. Halts at `ftarget` and on divergence.
     cdef int offer(self, const double* x, double f, const double* g,

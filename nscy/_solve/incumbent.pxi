@@ -28,14 +28,14 @@ cdef object _unknown(cnp.npy_intp count):
 cdef class Incumbent:
     """Starts as `x0`, a contiguous float64 array that it takes over, with no value yet."""
 
-    def __init__(self, x0, dict settings):
+    def __init__(self, x0, constraints, dict settings):
         self.n = len(x0)
         self.point, self.gradient = x0, _unknown(self.n)
         self.x, self.g = _data(self.point), _data(self.gradient)
         self.f = NAN
         self._target = -INFINITY if settings["ftarget"] is None else settings["ftarget"]
         self._tolerance = settings["feasibility_tolerance"]
-        self._constraints = constraints = settings["constraints"]
+        self.limits = constraints
         if constraints is not None:
             self._rows = Rows(constraints.matrix)
             self._row_lower = _data(constraints.row_lower)

@@ -8,6 +8,8 @@ cdef class Oracle:
     # and to `evaluate` only the point that is kept.
     cdef readonly bint differenced
     cdef bint estimated  # the gradient or some Jacobian comes from differences
+    cdef public bint dear_gradients  # exact, but they take far longer than a step
+    cdef object limits  # the linear rows and the constraints' ranges, or None
     cdef double precision  # relative rounding error of a value: that of float32 if fun returns one
     cdef double noise  # absolute error of a value, where it has been measured; otherwise 0
 

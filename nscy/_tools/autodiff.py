@@ -80,7 +80,7 @@ class _Differentiated(ABC):
         value, gradient = _off_kinks(self._gradient, x, args)
         return float(value), gradient
 
-    def _as_constraint(self) -> tuple[Callable[..., Any], Callable[..., Array]]:
+    def _as_vector(self) -> tuple[Callable[..., Any], Callable[..., Array]]:
         """``fun(x, *args)`` for the m values, and ``jac(x, *args)`` for their m by n Jacobian."""
         return self._values, self._rows
 

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import norm
 
 from nscy._front.constraints.bounds import parse_bounds, parse_range
-from nscy._front.derivatives import OBJECTIVE, Derivatives
+from nscy._front.derivatives import Derivatives
 from nscy._solve.compiled import Domain
 from nscy._solve.functions.returns import as_gradient, as_pair, as_value, real_array
+from nscy._solve.problem import OBJECTIVE
 from nscy._tracing.refusal import Refusal
 from nscy._typing import Array
 

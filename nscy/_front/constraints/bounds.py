@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from nscy._solve.functions.returns import real_array
+from nscy._solve.problem import Box, frozen
 
 Vector = NDArray[np.float64]
-Box = tuple[Vector, Vector]
 
 
 def parse_bounds(bounds: Any, n: int) -> Box | None:
@@ -30,9 +30,15 @@ def parse_bounds(bounds: Any, n: int) -> Box | None:
     return (lower, upper) if np.isfinite(lower).any() or np.isfinite(upper).any() else None
 
 
-def parse_range(low: Any, high: Any, count: int, what: str) -> Box:
-    """Two sides broadcast to `count` entries, with None for an open side."""
-    lower, upper = _side(low, -np.inf, count, what), _side(high, np.inf, count, what)
+def parse_range(low: Any, high: Any, count: int | None, what: str) -> Box:
+    """Two sides broadcast to `count` entries, or to each other, with None for an open side."""
+    sides = _side(low, -np.inf, what), _side(high, np.inf, what)
+    if count is None:
+        count = sides[sides[0].size == 1].size
+    for side in sides:
+        if side.size not in (1, count):
+            raise ValueError(f"{what}: got {side.size} lower or upper bounds for {count} entries")
+    lower, upper = (frozen(np.full(count, side, dtype=float)) for side in sides)
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if empty.any():
         i = int(empty.argmax())
@@ -43,15 +49,13 @@ def parse_range(low: Any, high: Any, count: int, what: str) -> Box:
     return lower, upper
 
 
-def _side(values: Any, missing: float, count: int, what: str) -> Vector:
+def _side(values: Any, missing: float, what: str) -> Vector:
     if not isinstance(values, np.ndarray) or values.dtype.kind == "O":
         entries = values if np.iterable(values) else [values]
         values = [missing if v is None else v for v in entries]
         if np.ndarray in set(map(type, values)):  # one-element arrays beside plain numbers
             values = np.concatenate([np.ravel(v) for v in values])
     side = real_array(values, what).ravel()
-    if side.size not in (1, count):
-        raise ValueError(f"{what}: got {side.size} lower or upper bounds for {count} entries")
     if np.isnan(side).any():
         raise ValueError(f"{what}: a bound is NaN; use None or an infinity for an open side")
-    return np.full(count, side, dtype=float)
+    return side

@@ -5,11 +5,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
-from nscy._front.constraints.bounds import Box, Vector
+from nscy._front.constraints.bounds import Vector
 from nscy._front.constraints.least_distance import shortest_move
 from nscy._linalg.balance import natural_units
 from nscy._linalg.matrices import dense, over_rows, stacked, times_columns
 from nscy._methods.default.compiled import FEW_ROWS, nearest_point
+from nscy._solve.problem import Box
 from nscy._typing import Matrix
 
 _EPSILON = np.finfo(float).eps

@@ -8,8 +8,9 @@ from scipy import sparse
 from scipy.linalg import orth
 from scipy.optimize import linprog
 
-from nscy._front.constraints.bounds import Box, Vector
+from nscy._front.constraints.bounds import Vector
 from nscy._linalg.balance import natural_units
+from nscy._solve.problem import Box
 
 
 class Fence(NamedTuple):

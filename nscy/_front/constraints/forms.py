@@ -1,22 +1,19 @@
-"""Linear and nonlinear constraints, from SciPy's spellings to the form that methods take."""
+"""The constraints of a problem, in the form that the compiled methods take."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy import sparse
 
 from nscy._differences.compiled import DifferencedFunction
 from nscy._differences.sparsity import column_groups
-from nscy._front.constraints.bounds import Box, Vector, parse_range
+from nscy._front.constraints.bounds import Vector, parse_range
 from nscy._front.constraints.feasible import nearest_feasible
 from nscy._front.constraints.fence import fence_around
-from nscy._front.constraints.linear import parse_rows
-from nscy._front.derivatives import SCHEMES, Derivatives
-from nscy._linalg.matrices import dense, stacked, times_columns
-from nscy._methods.spec import LINEAR, NONLINEAR
+from nscy._front.derivatives import Derivatives
+from nscy._linalg.matrices import dense, times_columns
 from nscy._solve.compiled import ConstraintStack, Domain, VectorFunction
+from nscy._solve.problem import Box, Linear, Nonlinear, Problem
 from nscy._typing import Matrix
 
 
@@ -48,65 +45,39 @@ class Constraints:
         return point if found else None
 
 
-def constraint_list(constraints: Any) -> list[Any]:
-    if constraints is None or (isinstance(constraints, Mapping) and not constraints):
-        return []
-    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint):
-        return [constraints]
-    if not np.iterable(constraints):
-        raise TypeError(f"constraints must be a constraint or a sequence, not {constraints!r}")
-    return list(constraints)
-
-
-def kind_of(constraint: Any) -> str:
-    return LINEAR if isinstance(constraint, LinearConstraint) else NONLINEAR
-
-
 class ConstraintSet:
-    """The user's constraints in normal form, and a start inside the bounds and the linear rows."""
+    """The constraints ready to be called, and a start inside the bounds and the linear rows."""
 
     def __init__(
         self,
-        given: list[Any],
+        problem: Problem,
         x0: Vector,
-        box: Box | None,
         tolerance: float,
         derivatives: Derivatives,
-        trace: bool,
         as_sparse: bool,
     ) -> None:
-        """With `trace`, a constraint that has no jac of its own gets "auto"."""
-        derivatives.report.update({f"constraint {k}": "linear" for k in range(len(given))})
-        linear = {
-            k: parse_rows(c, k, len(x0), as_sparse)
-            for k, c in enumerate(given)
-            if kind_of(c) == LINEAR
-        }
-        matrix = stacked([np.empty((0, len(x0))), *(rows for rows, _ in linear.values())])
-        row_range = _stacked([sides for _, sides in linear.values()])
+        box, rows = problem.box, problem.linear or _no_rows(problem.n)
+        for position in range(problem.constraint_count):
+            derivatives.report[f"constraint {position}"] = "linear"
+        matrix = sparse.csr_array(rows.matrix) if as_sparse else dense(rows.matrix)
+        row_range, kept = (rows.lower, rows.upper), rows.kept
         self.start, self.feasible_start = nearest_feasible(x0, box, matrix, row_range)
 
-        flags = [np.broadcast_to(given[k].keep_feasible, linear[k][0].shape[0]) for k in linear]
-        kept, fence = np.concatenate([np.empty(0, bool), *flags]), None
+        fence = None
         if kept.any() and self.feasible_start:
-            kept_range = row_range[0][kept], row_range[1][kept]
+            kept_range = rows.lower[kept], rows.upper[kept]
             fence = fence_around(self.start, box, dense(matrix[kept]), kept_range)
         self.domain = Domain(len(x0), box, fence)
 
-        nonlinear = {
-            k: _function(c, k, self.start, self.domain, derivatives, trace)
-            for k, c in enumerate(given)
-            if k not in linear
-        }
-        functions = [function for function, _ in nonlinear.values() if function.count]
-        value_range = _stacked([sides for _, sides in nonlinear.values()])
+        nonlinear = [_function(c, self.start, self.domain, derivatives) for c in problem.nonlinear]
+        functions = [function for function, _ in nonlinear if function.count]
+        value_range = _stacked([sides for _, sides in nonlinear])
         self.functions = ConstraintStack(functions, *value_range, tolerance) if functions else None
         self._differenced = [f for f in functions if isinstance(f, DifferencedFunction)]
         self.normal = Constraints(matrix, *row_range, *value_range, box)
 
-        owners = [k for k, (_, sides) in (linear | nonlinear).items() for _ in sides[0]]
-        self._user_order = np.argsort(owners, kind="stable")
-        pinned = np.r_[kept & (row_range[0] == row_range[1]), np.zeros(len(value_range[0]), bool)]
+        self._user_order = problem.user_order([function.count for function, _ in nonlinear])
+        pinned = np.r_[kept & (rows.lower == rows.upper), np.zeros(len(value_range[0]), bool)]
         self.pinned = pinned[self._user_order]  # the equalities that no call may leave
 
     def difference_calls(self) -> int:
@@ -131,55 +102,21 @@ def _stacked(ranges: list[Box]) -> Box:
     return lower, upper
 
 
+def _no_rows(n: int) -> Linear:
+    return Linear(np.empty((0, n)), np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0, int))
+
+
 def _function(
-    constraint: Any,
-    index: int,
-    start: Vector,
-    domain: Domain,
-    derivatives: Derivatives,
-    trace: bool,
+    constraint: Nonlinear, start: Vector, domain: Domain, derivatives: Derivatives
 ) -> tuple[VectorFunction, Box]:
-    what = f"constraint {index}"
-    fun: Callable[..., Any] | None
-    args: Any
-    if isinstance(constraint, NonlinearConstraint):
-        fun, jac, args = constraint.fun, constraint.jac, ()
-        low, high = constraint.lb, constraint.ub
-        # As in SciPy, keep_feasible has no effect on an equality.
-        if np.any(np.logical_and(constraint.keep_feasible, np.not_equal(low, high))):
-            raise ValueError(f"{what}: keep_feasible is not supported for nonlinear constraints")
-    elif isinstance(constraint, Mapping):
-        kind = constraint.get("type")
-        if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
-            raise ValueError(f"the 'type' of {what} must be 'eq' or 'ineq', not {kind!r}")
-        fun, jac, args = constraint.get("fun"), constraint.get("jac"), constraint.get("args", ())
-        low, high = 0.0, 0.0 if kind.lower() == "eq" else np.inf
-    else:
-        raise TypeError(
-            f"{what} must be a dict, LinearConstraint or NonlinearConstraint, "
-            f"not {type(constraint).__name__}"
-        )
-    if not callable(fun):
-        raise ValueError(f"{what} needs a callable 'fun'")
-    args = tuple(args) if np.iterable(args) else (args,)
-    if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in (*SCHEMES, "auto"))):
-        raise ValueError(
-            f"the jac of {what} must be callable, 'auto', '2-point', '3-point' or 'cs'. For a "
-            "constant Jacobian A, write `lambda x: A`, or use a LinearConstraint."
-        )
-    if hasattr(fun, "_as_constraint"):  # from from_torch or from_jax
-        fun, own_jac = fun._as_constraint()
-        jac = jac if callable(jac) else own_jac
-    if jac is None or jac == "2-point":  # the default of a NonlinearConstraint
-        jac = "auto" if trace else "2-point"
-    fun, jac, args = derivatives.choose(what, fun, jac, args, domain)
-    if callable(jac) or jac == "cs":
-        function = VectorFunction(fun, jac, args, what, start, domain)
-        return function, parse_range(low, high, function.count, what)
-    differenced = DifferencedFunction(fun, jac, args, what, start, domain)
-    limits = parse_range(low, high, differenced.count, what)
-    differenced.limit(*limits)
-    sparsity = getattr(constraint, "finite_diff_jac_sparsity", None)
-    if sparsity is not None and differenced.count:
-        differenced.group(*column_groups(sparsity, (differenced.count, len(start)), what))
-    return differenced, limits
+    name, fun, jac, args, pattern = constraint.function
+    fun, jac, args = derivatives.choose(name, fun, jac, args, domain)
+    kind = VectorFunction if callable(jac) or jac == "cs" else DifferencedFunction
+    function = kind(fun, jac, args, name, start, domain)
+    limits = parse_range(constraint.lower, constraint.upper, function.count, name)
+    if isinstance(function, DifferencedFunction):
+        function.limit(*limits)
+        if pattern is not None and function.count:
+            what = f"the finite_diff_jac_sparsity of {name}"
+            function.group(*column_groups(pattern, (function.count, len(start)), what))
+    return function, limits

@@ -1,43 +1,52 @@
-"""The matrices of linear constraints: their checks, and the form in which they are held."""
+"""Linear and nonlinear constraints, from SciPy's spellings to their description."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from nscy._front.constraints.bounds import Box, parse_range
-from nscy._methods.default.compiled import FEW_ROWS
+from nscy._differences.sparsity import parse_pattern
+from nscy._front.constraints.bounds import parse_range
+from nscy._front.derivatives import SCHEMES
+from nscy._linalg.matrices import stacked
 from nscy._solve.functions.returns import real_array
-from nscy._typing import Matrix
-
-_COPIES = 6  # that a solve holds of the rows
-_SPARSE_SHARE = 0.2  # of the entries; with more, the indices cost more than the zeros
+from nscy._solve.problem import Function, Linear, Nonlinear, frozen
 
 
-def count_rows(given: list[Any]) -> int:
-    return sum(matrix.shape[0] for matrix in _matrices(given))
+def parse_constraints(
+    constraints: Any, n: int, default_jac: str
+) -> tuple[Linear | None, tuple[Nonlinear, ...], int]:
+    """The linear rows, the other constraints, and how many objects were given."""
+    blocks, nonlinear = [], []
+    for position, constraint in enumerate(_listed(constraints)):
+        if isinstance(constraint, LinearConstraint):
+            blocks.append(_linear(constraint, position, n))
+        else:
+            nonlinear.append(_nonlinear(constraint, position, default_jac))
+    return _joined(blocks) if blocks else None, tuple(nonlinear), len(blocks) + len(nonlinear)
 
 
-def stays_sparse(method: str, given: list[Any], n: int) -> bool:
-    """A few rows, and all of lm-bundle's, are vectors like the cuts."""
-    rows = count_rows(given)
-    is_many = method in ("auto", "qn-bundle") and rows > FEW_ROWS
-    return is_many and _count_entries(given) < _SPARSE_SHARE * rows * n
+def _listed(constraints: Any) -> list[Any]:
+    if constraints is None or (isinstance(constraints, Mapping) and not constraints):
+        return []
+    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint):
+        return [constraints]
+    if not np.iterable(constraints):
+        raise TypeError(f"constraints must be a constraint or a sequence, not {constraints!r}")
+    return list(constraints)
 
 
-def row_bytes(method: str, given: list[Any], n: int) -> float:
-    if not stays_sparse(method, given, n):
-        return _COPIES * 8.0 * count_rows(given) * n
-    kept = [c for c in given if isinstance(c, LinearConstraint) and np.any(c.keep_feasible)]
-    return _COPIES * (16.0 * _count_entries(given) + 8.0 * count_rows(kept) * n)
+def _joined(blocks: list[Linear]) -> Linear:
+    matrices, *vectors = zip(*blocks, strict=True)
+    return Linear(frozen(stacked(matrices)), *(frozen(np.concatenate(v)) for v in vectors))
 
 
-def parse_rows(
-    constraint: LinearConstraint, index: int, n: int, as_sparse: bool
-) -> tuple[Matrix, Box]:
-    what = f"the matrix of constraint {index}"
-    if as_sparse and sparse.issparse(constraint.A):
+def _linear(constraint: LinearConstraint, position: int, n: int) -> Linear:
+    name = f"constraint {position}"
+    what = f"the matrix of {name}"
+    if sparse.issparse(constraint.A):
         matrix = sparse.csr_array(constraint.A, copy=True)
         matrix.data = real_array(matrix.data, what).astype(float, copy=False)
         matrix.sum_duplicates()
@@ -51,15 +60,50 @@ def parse_rows(
         raise ValueError(f"{what} must be finite")
     if np.isnan(constraint.lb).any() or np.isnan(constraint.ub).any():
         raise ValueError(
-            f"constraint {index}: a limit is NaN or None; write -np.inf or np.inf for an open side"
+            f"{name}: a limit is NaN or None; write -np.inf or np.inf for an open side"
         )
-    limits = parse_range(constraint.lb, constraint.ub, matrix.shape[0], f"constraint {index}")
-    return sparse.csr_array(matrix) if as_sparse else matrix, limits
+    count = matrix.shape[0]
+    lower, upper = parse_range(constraint.lb, constraint.ub, count, name)
+    kept = np.full(count, constraint.keep_feasible, bool)
+    return Linear(matrix, lower, upper, kept, np.full(count, position))
 
 
-def _matrices(given: list[Any]) -> list[Matrix]:
-    return [c.A for c in given if isinstance(c, LinearConstraint)]
-
-
-def _count_entries(given: list[Any]) -> int:
-    return sum(int(a.nnz if sparse.issparse(a) else np.count_nonzero(a)) for a in _matrices(given))
+def _nonlinear(constraint: Any, position: int, default_jac: str) -> Nonlinear:
+    name = f"constraint {position}"
+    fun: Any
+    args: Any
+    if isinstance(constraint, NonlinearConstraint):
+        fun, jac, args = constraint.fun, constraint.jac, ()
+        low, high = constraint.lb, constraint.ub
+        # As in SciPy, keep_feasible has no effect on an equality.
+        if np.any(np.logical_and(constraint.keep_feasible, np.not_equal(low, high))):
+            raise ValueError(f"{name}: keep_feasible is not supported for nonlinear constraints")
+    elif isinstance(constraint, Mapping):
+        kind = constraint.get("type")
+        if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
+            raise ValueError(f"the 'type' of {name} must be 'eq' or 'ineq', not {kind!r}")
+        fun, jac, args = constraint.get("fun"), constraint.get("jac"), constraint.get("args", ())
+        low, high = 0.0, 0.0 if kind.lower() == "eq" else np.inf
+    else:
+        raise TypeError(
+            f"{name} must be a dict, LinearConstraint or NonlinearConstraint, "
+            f"not {type(constraint).__name__}"
+        )
+    if not callable(fun):
+        raise ValueError(f"{name} needs a callable 'fun'")
+    if not (jac is None or callable(jac) or (isinstance(jac, str) and jac in (*SCHEMES, "auto"))):
+        raise ValueError(
+            f"the jac of {name} must be callable, 'auto', '2-point', '3-point' or 'cs'. For a "
+            "constant Jacobian A, write `lambda x: A`, or use a LinearConstraint."
+        )
+    if hasattr(fun, "_as_vector"):  # from from_torch or from_jax
+        fun, own_jac = fun._as_vector()
+        jac = jac if callable(jac) else own_jac
+    if jac is None or jac == "2-point":  # the default of a NonlinearConstraint
+        jac = default_jac
+    args = tuple(args) if np.iterable(args) else (args,)
+    pattern = getattr(constraint, "finite_diff_jac_sparsity", None)
+    if pattern is not None:
+        pattern = parse_pattern(pattern, f"the finite_diff_jac_sparsity of {name}")
+    function = Function(name, fun, jac, args, pattern)
+    return Nonlinear(position, function, *parse_range(low, high, None, name))

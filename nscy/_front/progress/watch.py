@@ -63,13 +63,17 @@ class Watcher:
             return True
         return False
 
-    def finish(self, result: OptimizeResult) -> None:
+    def add_records(self, result: OptimizeResult) -> None:
         if self._points is not None:
             result["allvecs"] = self._points or [result.x.copy()]
         if self._rows is not None:
-            rows = self._rows or [Row(result.fun, result.nfev, **result.certificate, kind="start")]
+            plane = result.get("certificate", {"norm": np.inf, "error": np.inf, "radius": 0.0})
+            rows = self._rows or [Row(result.fun, result.nfev, **plane, kind="start")]
             columns = map(np.array, zip(*rows, strict=True))
             result["history"] = dict(zip(Row._fields, columns, strict=True))
+
+    def finish(self, result: OptimizeResult) -> None:
+        self.add_records(result)
         if self._display:
             self._display.summarize(result)
 

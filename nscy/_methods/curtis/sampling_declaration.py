@@ -168,7 +168,7 @@ _BFGS_GS = MethodSpec(
     maxiter=paper_limit,
     samples=True,
     aliases=TOLERANCE_ALIASES | {"maxcor": "memory"},
-    memory=lambda n: 8 * 6.5 * n * n,
+    memory=lambda problem: 8 * 6.5 * problem.n**2,
 )
 
 _SAMPLING_OPTIONS = (
@@ -247,7 +247,7 @@ _AGS = MethodSpec(
     maxiter=paper_limit,
     samples=True,
     aliases=TOLERANCE_ALIASES,
-    memory=lambda n: 8 * 16.2 * n * n,
+    memory=lambda problem: 8 * 16.2 * problem.n**2,
 )
 
 _GS = MethodSpec(
@@ -259,7 +259,7 @@ _GS = MethodSpec(
     maxiter=paper_limit,
     samples=True,
     aliases=TOLERANCE_ALIASES,
-    memory=lambda n: 8 * 19 * n * n,
+    memory=lambda problem: 8 * 19 * problem.n**2,
 )
 
 METHODS = (_BFGS_GS, _AGS, _GS)

@@ -10,6 +10,7 @@ from nscy._methods.options import Integer, Real
 from nscy._methods.papers import SvanoBfgs, SvanoBundle, SvanoGs
 from nscy._methods.spec import MethodSpec
 from nscy._solve.compiled import Method, Oracle
+from nscy._solve.problem import Problem
 
 PAPER = (
     "F. E. Curtis, D. P. Robinson and B. Zhou, A self-correcting variable-metric algorithm "
@@ -64,8 +65,8 @@ def _default_size(n: int) -> int:
     return max(100, min(10 * n, 2 * n + 1000))
 
 
-def _bytes_with_points(n: int) -> float:
-    size = _default_size(n)
+def _bytes_with_points(problem: Problem) -> float:
+    n, size = problem.n, _default_size(problem.n)
     return 8 * (2 * (size + 2 * n) ** 2 + 3 * size * n + 3.5 * n * n)
 
 
@@ -94,7 +95,7 @@ METHODS = (
             "It tests one gradient for stationarity, so at a minimum on a kink it ends as stalled."
         ),
         options=_OPTIONS,
-        memory=lambda n: 8 * 1.5 * n * n,
+        memory=lambda problem: 8 * 1.5 * problem.n**2,
     ),
     _spec(
         name="svano-bundle",

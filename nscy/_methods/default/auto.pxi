@@ -5,7 +5,7 @@ from nscy._solve.compiled cimport RECOVERY, RUNNING, SERIOUS, STALLED, Certifica
 
 
 cdef class DefaultMethod(Method):
-    """`form` is "lm-bundle", "auto", or the name of a dense method."""
+    """`form` is "lm-bundle", "auto", or the name of a dense method or of `first_form`."""
 
     cdef Stage _stage
     cdef Audit _audit
@@ -14,15 +14,15 @@ cdef class DefaultMethod(Method):
     cdef dict _limited_report  # what a solve by that name gives, whichever form ends it
     cdef double* _own
 
-    def __init__(self, str form, Gateway gateway, dict settings):
+    def __init__(self, str form, Gateway gateway, dict settings, first_form=None):
         self.oracle, self.n, self.audits = gateway, gateway.n, True
         self.measure_name = ""
         gateway.domain.has_cliffs = True
         self._name, self._choice = form, Choice(form, gateway, settings)
-        self._stage = Stage(gateway, settings, self._choice.starts_limited)
+        self._stage = Stage(gateway, settings, self._choice.starts_limited, first_form)
         self._audit = Audit(self._stage, settings)
         self.x, self.g = self._stage.form.x, self._stage.form.g
-        if settings.get("gtol") is not None and settings["constraints"] is None:
+        if settings.get("gtol") is not None and gateway.limits is None:
             self.tie = 1e-14
 
     def report(self) -> dict:

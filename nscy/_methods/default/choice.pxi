@@ -42,6 +42,10 @@ cdef double dense_cost(double n, double active) noexcept nogil:
     return n * (n + FACE_PASSES * active)
 
 
+def needs_dense(rows: int, nonlinear: int) -> bool:
+    return nonlinear > 0 or rows > FEW_ROWS
+
+
 def dense_bytes(n: int) -> float:
     """J, the updates held back, a copy kept through challenges, and W with its factor."""
     return 36.0 * n * n
@@ -58,7 +62,7 @@ cdef class Choice:
 
     def __init__(self, str name, Gateway gateway, dict settings):
         cdef Py_ssize_t n = gateway.n
-        metric, constraints = settings["hess_inv0"], settings["constraints"]
+        metric, constraints = settings["hess_inv0"], gateway.limits
         self._gateway, self._window_value, self._window_gain = gateway, INFINITY, INFINITY
         dense_fits = dense_bytes(n) <= settings["memory_limit"]
         if name != "auto":
@@ -66,12 +70,12 @@ cdef class Choice:
             if self.starts_limited and dense_fits and n <= FEW:
                 self._prospect = MAY_BE_RESCUED
             return
-        if gateway.constraint_count or (
-                constraints is not None and len(constraints.row_lower) > FEW_ROWS):
+        if constraints is not None and needs_dense(
+                len(constraints.row_lower), gateway.constraint_count):
             return
         # The limited form takes more gradients, and aims at fewer digits.
         limited_will_do = not (
-            gateway.estimated or settings["dear_gradients"] or settings["gtol"] is not None
+            gateway.estimated or gateway.dear_gradients or settings["gtol"] is not None
             or settings["tol"] is not None and settings["tol"] < LIMITED_ACCURACY)
         # Until a run has shown otherwise, every bound may become active.
         is_dear = dense_cost(n, 0) > AFFORDABLE or (

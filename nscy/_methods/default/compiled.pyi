@@ -5,10 +5,17 @@ from nscy._typing import Array
 
 FEW_ROWS: int
 
+def needs_dense(rows: int, nonlinear: int) -> bool: ...
 def dense_bytes(n: int) -> float: ...
 def nearest_point(
     x: Array, lower: Array, upper: Array, matrix: Array, row_lower: Array, row_upper: Array
 ) -> Array | None: ...
 
 class DefaultMethod(Method):
-    def __init__(self, form: str, gateway: Oracle, settings: dict[str, Any]) -> None: ...
+    def __init__(
+        self,
+        form: str,
+        gateway: Oracle,
+        settings: dict[str, Any],
+        first_form: type[Method] | None = None,
+    ) -> None: ...

@@ -2,9 +2,11 @@
 
 from functools import partial
 
-from nscy._methods.default.compiled import DefaultMethod, dense_bytes
+from nscy._methods.default.compiled import DefaultMethod
+from nscy._methods.default.storage import FEWER_ROWS, dense_form_bytes, least_bytes, sparse_rows
 from nscy._methods.options import Integer, Real
-from nscy._methods.spec import BOUNDS, LINEAR, NONLINEAR, MethodSpec
+from nscy._methods.spec import MethodSpec
+from nscy._solve.problem import BOUNDS, LINEAR, NONLINEAR
 
 _GTOL = Real(
     "gtol",
@@ -37,6 +39,9 @@ METHODS = (
         constraints=(BOUNDS, LINEAR, NONLINEAR),
         aliases={"ftol": "tol", "maxcor": "memory"},
         difference_defaults={"tol": 1e-8},
+        memory=least_bytes,
+        leaner=FEWER_ROWS,
+        sparse_rows=sparse_rows,
         takes_operator=True,
     ),
     MethodSpec(
@@ -62,6 +67,8 @@ METHODS = (
         constraints=(BOUNDS, LINEAR, NONLINEAR),
         aliases={"ftol": "tol"},
         difference_defaults={"tol": 1e-8},
-        memory=dense_bytes,
+        memory=dense_form_bytes,
+        leaner=FEWER_ROWS,
+        sparse_rows=sparse_rows,
     ),
 )

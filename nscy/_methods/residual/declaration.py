@@ -3,14 +3,16 @@
 from typing import Any
 
 from nscy._methods.default.compiled import DefaultMethod, dense_bytes
+from nscy._methods.default.storage import dense_row_bytes
 from nscy._methods.residual.compiled import TrustForm
-from nscy._methods.spec import BOUNDS, LINEAR, NONLINEAR, MethodSpec
+from nscy._methods.spec import MethodSpec
 from nscy._solve.compiled import Oracle
+from nscy._solve.problem import BOUNDS, LINEAR, NONLINEAR
 
 
 def _solver(oracle: Oracle, settings: dict[str, Any]) -> DefaultMethod:
-    own = {"first_form": TrustForm, "bundle_size": None, "hess_inv0": None, "dear_gradients": True}
-    return DefaultMethod("trust-residuals", oracle, settings | own)
+    unused = {"bundle_size": None, "hess_inv0": None}
+    return DefaultMethod("trust-residuals", oracle, settings | unused, TrustForm)
 
 
 METHOD = MethodSpec(
@@ -19,5 +21,6 @@ METHOD = MethodSpec(
     summary="The loss of the linearized residuals, minimized in a trust region.",
     constraints=(BOUNDS, LINEAR, NONLINEAR),
     aliases={"ftol": "tol"},
-    memory=lambda n: 2 * dense_bytes(n),
+    memory=lambda problem: 2 * dense_bytes(problem.n) + dense_row_bytes(problem),
+    leaner="give the loss itself to nscy.minimize",
 )

@@ -32,13 +32,14 @@ KINDS = {"l1": PINBALL, "quantile": PINBALL, "max": LARGEST, "linf": LARGEST_SIZ
 
 @cython.final
 cdef class Loss:
-    """`loss` is a key of KINDS or a callable."""
+    """`loss` is a key of KINDS or a callable, whose models `minimize` is to solve."""
 
     cdef Kind kind
     cdef double low, high
-    cdef object function
+    cdef object function, minimize
 
-    def __init__(self, loss, quantile):
+    def __init__(self, loss, quantile, minimize):
+        self.minimize = minimize
         self.kind, self.function = CUSTOM if callable(loss) else KINDS[loss], loss
         self.low, self.high = (-1, 1) if quantile is None else (quantile - 1, quantile)
 

@@ -38,11 +38,9 @@ cdef class Subproblem:
 
     cdef Loss _loss
     cdef Budget _budget
-    cdef object _minimize
 
-    def __init__(self, Loss loss, Budget budget, minimize):
-        """`minimize` serves a loss that is known only by its values and subgradients."""
-        self._loss, self._budget, self._minimize = loss, budget, minimize
+    def __init__(self, Loss loss, Budget budget):
+        self._loss, self._budget = loss, budget
 
     cdef double value(self, residuals, step) except? -1:
         """Of the model, without the rows."""
@@ -62,8 +60,8 @@ cdef class Subproblem:
             tall, costs = tall[:0], residuals @ tall * radii
         elif kind == CUSTOM:
             found, slopes, offsets = explore(
-                self._minimize, self._loss, self._budget, residuals, self.jacobian, radii, hessian,
-                (lower, upper), (self.rows * radii, row_lower, row_upper))
+                self._loss.minimize, self._loss, self._budget, residuals, self.jacobian, radii,
+                hessian, (lower, upper), (self.rows * radii, row_lower, row_upper))
             kind, tall = LARGEST, slopes @ tall
         unit = self.variation + np.trace(hessian) or 1
         widths = np.abs(self.rows) @ radii

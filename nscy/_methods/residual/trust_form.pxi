@@ -57,10 +57,9 @@ cdef class TrustForm(Form):
 
     def __init__(self, Lens lens, dict settings, Accuracy accuracy):
         Form.__init__(self, lens, settings, accuracy)
-        n, constraints = self.n, settings["constraints"]
+        n, constraints = self.n, lens.limits
         self._lens, self._objective, self._constraints = lens, lens.gateway.objective, constraints
-        self._subproblem = Subproblem(
-            self._objective.loss, lens.gateway.budget, settings["minimize"])
+        self._subproblem = Subproblem(self._objective.loss, lens.gateway.budget)
         self._curvature, self.is_unit_free = Curvature(n), True
         self.scratch, self.trial.point.g = self.memory.doubles(n), self.memory.doubles(n)
         self._lower, self._upper = np.full(n, -np.inf), np.full(n, np.inf)

@@ -136,6 +136,7 @@ METHODS = (
             "ftol": "change_tolerance",
             "maxcor": "bundle_size",
         },
-        memory=lambda n: 92 * n * n,  # half a metric, hess_inv, the bundle and its two QPs
+        # Half a metric, hess_inv, the bundle and its two QPs.
+        memory=lambda problem: 92 * problem.n**2,
     ),
 )

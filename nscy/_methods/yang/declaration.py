@@ -85,7 +85,7 @@ _ROBUST = MethodSpec(
         "c1": "armijo",
         "c2": "curvature",
     },
-    memory=lambda n: 12 * n * n,  # half a metric, and hess_inv
+    memory=lambda problem: 12 * problem.n**2,  # half a metric, and hess_inv
 )
 
 METHODS = (

@@ -16,6 +16,7 @@ cdef class Domain:
     cdef Py_ssize_t surveys  # how often those were set, or differences were told to start afresh
 
     cdef Workspace _memory
+    cdef object _bounds
     cdef Py_ssize_t _wall_count
     cdef const double* _walls
     cdef const double* _limits

@@ -15,7 +15,7 @@ cdef double FENCE_MARGIN = 4 * DBL_EPSILON
 
 @cython.final
 cdef class Domain:
-    """`bounds` is None or a pair of arrays, and `fence` is None or a `Fence`."""
+    """`bounds` is None or a `Problem`'s box, and `fence` is None or a `Fence`."""
 
     def __init__(self, Py_ssize_t n, bounds, fence):
         self.n, self.ceiling = n, INFINITY
@@ -24,7 +24,7 @@ cdef class Domain:
         cdef Workspace memory = Workspace()
         self._memory = memory
         if bounds is not None:
-            self.lower, self.upper = memory.copy_of(bounds[0], n), memory.copy_of(bounds[1], n)
+            self._bounds, self.lower, self.upper = bounds, _data(bounds[0]), _data(bounds[1])
         if fence is not None:
             self.fenced = True
             self._center = memory.copy_of(fence.center, n)

@@ -17,7 +17,8 @@ cdef class Lens(Oracle):
         cdef Py_ssize_t n = gateway.n
         self.gateway, self.n, self.edge, self.unit_array = gateway, n, edge, units
         self.hides_objective, self.differenced = hides_objective, gateway.differenced
-        self.estimated = gateway.estimated
+        self.estimated, self.dear_gradients = gateway.estimated, gateway.dear_gradients
+        self.limits = gateway.limits
         self.lower, self.upper = gateway.lower, gateway.upper
         self.constraint_count = gateway.constraint_count
         self.constraint_values = gateway.constraint_values
@@ -27,6 +28,8 @@ cdef class Lens(Oracle):
         self._memory = Workspace()
         if units is not None:
             self.units, self._point = self._memory.copy_of(units, n), self._memory.doubles(n)
+            if self.limits is not None:
+                self.limits = self.limits.in_units(units)
             if self.lower:
                 self.lower = self._memory.copy_of(to_array(n, self.lower) / units, n)
                 self.upper = self._memory.copy_of(to_array(n, self.upper) / units, n)

@@ -16,10 +16,10 @@ cdef double HEMMED = 1e-3  # of the way come
 
 @cython.final
 cdef class Stage:
-    def __init__(self, Gateway gateway, dict settings, bint limited):
+    def __init__(self, Gateway gateway, dict settings, bint limited, first_form):
         self.gateway, self._n, self._settings, self.limited = gateway, gateway.n, settings, limited
-        self.user_constraints, self._memory = settings["constraints"], Workspace()
-        self.first_form = settings.get("first_form")
+        self.user_constraints, self._memory = gateway.limits, Workspace()
+        self.first_form = first_form
         self.accuracy, self.blind_spots = Accuracy(gateway), BlindSpots(gateway.n)
         if not limited and isinstance(settings["hess_inv0"], LinearOperator):
             settings = settings | {"hess_inv0": settings["hess_inv0"] @ np.eye(gateway.n)}
@@ -28,11 +28,8 @@ cdef class Stage:
     cdef int _open(self, Lens lens, dict settings) except -1:
         cdef Accuracy accuracy = Accuracy(lens) if lens.hides_objective else self.accuracy
         self._set_accuracy(accuracy)
-        self.lens, self.constraints = lens, self.user_constraints
+        self.lens, self.constraints = lens, lens.limits
         self.gateway.domain.anchor = NULL if lens.edge is None else lens.edge.anchor
-        if lens.units and self.constraints is not None:
-            self.constraints = self.constraints.in_units(lens.unit_array)
-            settings = settings | {"constraints": self.constraints}
         if lens.units and self._point == NULL:
             self._point = self._memory.doubles(self._n)
         form_type = LmBundle if self.limited else QnBundle

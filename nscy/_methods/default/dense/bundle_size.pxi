@@ -30,7 +30,7 @@ cdef class BundleSize:
     def __init__(self, Oracle oracle, dict settings):
         cdef Py_ssize_t i, n = oracle.n
         cdef unsigned long long state = 0
-        fewest = COSTLY_BUNDLE if oracle.estimated or settings["dear_gradients"] else 0
+        fewest = COSTLY_BUNDLE if oracle.estimated or oracle.dear_gradients else 0
         size = settings["bundle_size"] or max(FEW_CUTS, CHEAP_NUMBERS // n, fewest)
         self._n, self.size = n, min(size, n + 3)
         self._may_grow = (

@@ -61,7 +61,7 @@ cdef Model new_model(Oracle oracle, Py_ssize_t size, constraints):
 cdef class QnBundle(Form):
     def __init__(self, Oracle oracle, dict settings, Accuracy accuracy):
         Form.__init__(self, oracle, settings, accuracy)
-        self.bundle_size, self._constraints = BundleSize(oracle, settings), settings["constraints"]
+        self.bundle_size, self._constraints = BundleSize(oracle, settings), oracle.limits
         self._open_model()
         self.trial.point.g = self.memory.doubles(self.n)
         self.scratch = self.memory.doubles(self.n)

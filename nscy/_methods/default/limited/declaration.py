@@ -3,8 +3,10 @@
 from functools import partial
 
 from nscy._methods.default.compiled import DefaultMethod
+from nscy._methods.default.storage import dense_row_bytes
 from nscy._methods.options import Integer
-from nscy._methods.spec import BOUNDS, LINEAR, MethodSpec
+from nscy._methods.spec import MethodSpec
+from nscy._solve.problem import BOUNDS, LINEAR
 
 METHODS = (
     MethodSpec(
@@ -31,6 +33,8 @@ METHODS = (
         maxiter=lambda n: 50_000 + 50 * n,
         constraints=(BOUNDS, LINEAR),
         aliases={"maxcor": "memory", "ftol": "tol"},
+        memory=dense_row_bytes,
+        leaner="keep to fewer linear constraints",
         takes_operator=True,
     ),
 )

@@ -64,7 +64,7 @@ cdef class LmBundle(Form):
         cuts = settings.get("bundle_size") or (32 if n <= 10_000 else 16)
         self.metric = LimitedMetric(n, settings.get("memory") or 7)
         self.bundle = LimitedBundle(n, min(cuts, n + 3))
-        projection, constraints = None, settings["constraints"]
+        projection, constraints = None, oracle.limits
         if constraints is not None:
             rows = n, constraints.matrix, constraints.row_lower, constraints.row_upper
             self._rows, projection = LinearRows(*rows), Projection(*rows)

@@ -63,6 +63,7 @@ lightest = light + {'c_args': is_release ? cc.get_supported_arguments('-fno-inli
 
 # The longest to compile come first.
 subdir('_methods/default')
+subdir('_recording')
 subdir('_methods')
 subdir('_solve')
 subdir('_methods/residual')

@@ -1,26 +1,34 @@
 """Decides for each function how its derivatives are had, and says so in the result."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from nscy._extras import require
+from nscy._recording.refusal import Refusal
 from nscy._solve.compiled import Domain
 from nscy._solve.problem import OBJECTIVE
-from nscy._tracing.refusal import Refusal
 from nscy._typing import Array
+
+if TYPE_CHECKING:
+    from nscy._recording.function import RecordedFunction
 
 SCHEMES = ("2-point", "3-point", "cs")
 
 
-class Derivatives:
-    """It outlives a solve that a Refusal ends, so that the next one differences that function."""
+class Counter(Protocol):
+    def spend(self) -> None: ...
+    def waive(self) -> None: ...
 
-    def __init__(self) -> None:
+
+class Derivatives:
+    """It outlives a run, so that the next keeps its tapes and differences what was refused."""
+
+    def __init__(self, memory_limit: float = 2e9) -> None:
         self.report: dict[str, str] = {}
-        self.traced: dict[str, Any] = {}
+        self.recorded: dict[str, RecordedFunction] = {}
         self._refused: dict[str, str] = {}
+        self._memory_limit = memory_limit
 
     def choose(
         self,
@@ -29,29 +37,36 @@ class Derivatives:
         jac: Any,
         args: tuple[Any, ...],
         domain: Domain,
-        spend: Callable[[], None] = lambda: None,
-        forward: bool = False,
+        counter: Counter | None = None,
     ) -> tuple[Any, Any, tuple[Any, ...]]:
         """`fun`, `jac` and `args` to use. `jac` is a callable, True, a scheme, or "auto"."""
         if not isinstance(jac, str):
             self.report[name] = "given"
         elif jac != "auto":
             self.report[name] = "complex steps" if jac == "cs" else "differences"
+        elif name in self._refused:
+            self.report[name] = f"differences: {self._refused[name]}"
+            return fun, "2-point", args
         else:
-            require("autograd", 'jac="auto"')
-            from nscy._tracing.traced import Traced
-
-            if name in self._refused:
-                self.report[name] = f"differences: {self._refused[name]}"
-                return _Plain(fun), "2-point", args
-            self.report[name] = "autograd"
-            self.traced[name] = traced = Traced(lambda x: fun(x, *args), domain, spend, forward)
-            return self._noting(name, traced.value), self._noting(name, traced.jacobian), ()
+            function = self.recorder(name, fun, args, domain, counter)
+            return self.noting(name, function.value), self.noting(name, function.jacobian), ()
         return fun, jac, args
 
+    def recorder(
+        self, name: str, fun: Any, args: tuple[Any, ...], domain: Domain, counter: Counter | None
+    ) -> "RecordedFunction":
+        from nscy._recording.function import RecordedFunction  # its tables take time to load
+
+        self.report[name] = "autograd"
+        if name not in self.recorded:
+            counts = (counter.spend, counter.waive) if counter else ()
+            self.recorded[name] = RecordedFunction(fun, args, domain, self._memory_limit, *counts)
+        self.recorded[name].domain = domain
+        return self.recorded[name]
+
     def confirm(self, x: Array) -> Array | None:
-        """Test what was traced at a solution. Returns the objective's plain values, if it was."""
-        values = {name: self._noting(name, one.confirm)(x) for name, one in self.traced.items()}
+        """Test the tapes at a solution. Returns the objective's plain values, if it has a tape."""
+        values = {name: self.noting(name, one.confirm)(x) for name, one in self.recorded.items()}
         return values.get(OBJECTIVE)
 
     def refuse(self, name: str, reason: str) -> None:
@@ -61,11 +76,14 @@ class Derivatives:
         return name in self._refused
 
     def can_resume_from(self, x: Array) -> bool:
-        """Whether plain calls are finite where traced ones were. Forgets what was traced."""
-        traced, self.traced = self.traced, {}
-        return all(np.isfinite(one.plain(x)).all() for one in traced.values())
+        """Whether plain calls are finite where replays were. Forgets the refused tapes."""
+        recorded = self.recorded
+        self.recorded = {name: one for name, one in recorded.items() if name not in self._refused}
+        return all(np.isfinite(one.plain(x)).all() for one in recorded.values())
 
-    def _noting(self, name: str, function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+    def noting(self, name: str, function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+        """The function, with its Refusal taken down."""
+
         def noted(x: Array) -> Any:
             try:
                 return function(x)
@@ -74,15 +92,3 @@ class Derivatives:
                 raise
 
         return noted
-
-
-class _Plain:
-    """A function that has been traced, and may have kept something from that. It can be pickled."""
-
-    def __init__(self, fun: Callable[..., Any]) -> None:
-        from nscy._tracing.tape import untraced
-
-        self._fun, self._untraced = fun, untraced
-
-    def __call__(self, x: Array, *args: Any) -> Any:
-        return self._untraced(self._fun(x, *args))

@@ -44,13 +44,11 @@ class Goal:
             if workers or is_compiled:
                 raise ValueError("option vectorized goes with neither workers nor a compiled fun")
             fun = Vectorized(fun, self.jac is True)
-        chosen, jac, args = derivatives.choose(
-            OBJECTIVE, fun, self.jac, self.args, domain, budget.spend
-        )
+        chosen, jac, args = derivatives.choose(OBJECTIVE, fun, self.jac, self.args, domain, budget)
         if is_compiled:
             return CompiledObjective(n, budget, fun), None
         if not isinstance(jac, str):
-            workers = None if OBJECTIVE in derivatives.traced else workers
+            workers = None if OBJECTIVE in derivatives.recorded else workers
             return PythonObjective(n, budget, chosen, jac, args, workers), None
         fun = fun if settings["vectorized"] else chosen
         objective = PythonObjective(n, budget, fun, None, args, workers)

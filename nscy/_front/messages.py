@@ -81,13 +81,14 @@ def about_numb(variables: list[int]) -> str:
     return f" fun did not respond to small changes in {names}{more}. Other values may be better."
 
 
-def about_cost(calls: int, sources: dict[str, str], vectorized: bool) -> str:
-    """`sources` is ``result.derivatives``."""
-    ways = ['jac="auto"'] if "differences" in sources.values() else []
-    ways.append("a jac of your own")
-    if sources["objective"].startswith("differences") and not vectorized:
+def about_cost(calls: dict[str, int], sources: dict[str, str], vectorized: bool) -> str:
+    """`calls` are those of each differenced function, and `sources` is ``result.derivatives``."""
+    ways = ["A jac of your own"]
+    if "objective" in calls and not vectorized:
         ways.append('options={"vectorized": True}')
-    cause = "" if "differences" in sources.values() else " (result.derivatives says why)"
-    return (
-        f" About {calls:,} calls went on differences{cause}: {' or '.join(ways)} would be cheaper."
-    )
+    whose = " and ".join(dict.fromkeys("fun" if k == "objective" else "constraints" for k in calls))
+    text = f" About {sum(calls.values()):,} calls of {whose} went on differences."
+    text += f" {' or '.join(ways)} would be cheaper."
+    if any(sources[name] == "differences" for name in calls):
+        return text + ' So may jac="auto", if the code is plain NumPy.'
+    return text + ' result.derivatives says why jac="auto" did not serve.'

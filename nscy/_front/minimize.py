@@ -53,8 +53,9 @@ def minimize(
         callables are handed to `scipy.optimize.minimize` unchanged.
     jac : callable, bool or {'auto', '2-point', '3-point', 'cs'}, optional
         ``jac(x, *args)`` gives the gradient, and at a kink that of any adjoining piece. True
-        means that `fun` returns ``(value, gradient)``. ``"auto"`` differentiates the NumPy code
-        of `fun` and of the constraints by autograd, where it can. Otherwise differences are taken.
+        means that `fun` returns ``(value, gradient)``. ``"auto"`` records the NumPy code of
+        `fun` and of the constraints, where it can, and replays it with exact derivatives; they are
+        then called only a few times. Otherwise differences are taken.
     hess, hessp : optional
         Not used by nscy's methods.
     bounds : Bounds or sequence of (min, max) pairs, optional

@@ -114,9 +114,7 @@ class _ResidualGoal(Goal):
             if workers or self.jac is True:
                 raise ValueError("option vectorized goes with neither workers nor jac=True")
             plain = Vectorized(plain, False, True)
-        fun, jac, args = derivatives.choose(
-            OBJECTIVE, plain, self.jac, self.args, domain, budget.spend, forward=True
-        )
+        fun, jac, args = derivatives.choose(OBJECTIVE, plain, self.jac, self.args, domain, budget)
         if jac is True:
             fun, jac = (pair := _Pair(fun, budget)).residuals, pair.jacobian
         if callable(jac) or jac == "cs":

@@ -41,7 +41,7 @@ def build_result(
         x=best.point,
         nit=driver.nit,
         jac=best.gradient,
-        nfev=budget.value_calls,
+        nfev=budget.real_calls,
         njev=budget.gradient_calls,
         method=name,
         derivatives={OBJECTIVE: sources[OBJECTIVE], **sources},
@@ -61,17 +61,16 @@ def build_result(
     differenced = sources[OBJECTIVE].startswith("differences")
     if differenced:
         _mark_unknown(result, fixed, constraints)
-    spent = differenced * budget.value_calls + (
-        constraints.difference_calls() if constraints else 0
-    )
-    if spent > MANY_CALLS:
+    spent = {OBJECTIVE: budget.real_calls} if differenced else {}
+    spent |= constraints.difference_calls() if constraints else {}
+    if sum(spent.values()) > MANY_CALLS:
         result["message"] += about_cost(spent, sources, vectorized)
     return result
 
 
 def bare_result(name: str, x: Array, fun: float, nit: int, budget: Budget) -> OptimizeResult:
     """What is known of a solve whose method cannot be asked."""
-    calls = {"nfev": budget.value_calls, "njev": budget.gradient_calls}
+    calls = {"nfev": budget.real_calls, "njev": budget.gradient_calls}
     return OptimizeResult(fun=fun, x=x, nit=nit, method=name, **calls)
 
 

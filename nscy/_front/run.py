@@ -16,16 +16,16 @@ from nscy._front.result import bare_result, build_result
 from nscy._front.settings import settings_for
 from nscy._front.workers import Workers
 from nscy._methods.spec import MethodSpec
+from nscy._recording.refusal import WRONG_SLOPE, Refusal
 from nscy._solve.compiled import Budget, Domain, Driver, Gateway, Halt, Incumbent, Status
 from nscy._solve.problem import OBJECTIVE, Problem
-from nscy._tracing.refusal import WRONG_SLOPE, Refusal
 
 # What rests on the derivatives being right.
 _VERDICTS = (Status.CONVERGED, Status.STALLED, Status.INFEASIBLE, Status.NOISE_LIMIT)
 
 
 class Run:
-    """The parts of a solve. They are assembled again when a function cannot be traced."""
+    """The parts of a solve. They are assembled again when a function cannot be followed."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class Run:
         self._workers = (
             None if settings["workers"] is None else Workers(settings["workers"], budget.check)
         )
-        self._derivatives = Derivatives()
+        self._derivatives = Derivatives(settings["memory_limit"])
         self._driver: Driver | None = None
 
     def _assemble(self, x: Vector) -> None:
@@ -61,7 +61,7 @@ class Run:
         )
         functions = constraints.functions if constraints else None
         gateway = Gateway(objective, differences, best, domain, functions)
-        gateway.dear_gradients = bool(self._derivatives.traced) or problem.loss is not None
+        gateway.dear_gradients = bool(self._derivatives.recorded) or problem.loss is not None
         self._driver = Driver(
             gateway,
             lambda: spec.solver(gateway, settings),
@@ -74,7 +74,7 @@ class Run:
     def _finish(self) -> OptimizeResult:
         assert self._driver is not None
         self._driver.run(self._constraints.feasible_start if self._constraints else True)
-        return self._result(self._confirm(self._driver) if self._derivatives.traced else None)
+        return self._result(self._confirm(self._driver) if self._derivatives.recorded else None)
 
     def _result(self, values: Vector | None) -> OptimizeResult:
         driver, constraints, derivatives = self._driver, self._constraints, self._derivatives
@@ -125,7 +125,7 @@ class Run:
     def _confirm(self, driver: Driver) -> Vector | None:
         if driver.status == Status.WRONG_GRADIENT:
             name = OBJECTIVE if driver.measure_name == "slope" else driver.measure_name
-            if name in self._derivatives.traced:
+            if name in self._derivatives.recorded:
                 self._derivatives.refuse(name, WRONG_SLOPE)
                 raise Refusal
         if driver.status in _VERDICTS and np.isfinite(self._best.f):

@@ -7,6 +7,7 @@ cdef class Budget(Interrupter):
     cdef object _interrupt
     cdef readonly Py_ssize_t value_calls
     cdef readonly Py_ssize_t gradient_calls
+    cdef Py_ssize_t _replays  # of the `value_calls`: those that a tape served
     cdef Py_ssize_t _most_calls
     cdef bint _is_granted
     cdef double _started

@@ -39,6 +39,14 @@ cdef class Budget(Interrupter):
         """For a call of `fun` from Python."""
         self.spend_values(1)
 
+    def waive(self) -> None:
+        """The last call that was counted was a replay, and did not reach `fun`."""
+        self._replays += 1
+
+    @property
+    def real_calls(self) -> int:
+        return self.value_calls - self._replays
+
     def renew(self) -> None:
         """Grants the first call of a further run, or raises Halt."""
         self.spend_values(1)
@@ -53,8 +61,8 @@ cdef class Budget(Interrupter):
         if self.value_calls and not self._is_granted:
             self.check_clock()
         self._is_granted = False
-        if count > self._most_calls - self.value_calls:
-            halt(CALL_LIMIT, "calls", self.value_calls, self._most_calls)
+        if count > self._most_calls - (self.value_calls - self._replays):
+            halt(CALL_LIMIT, "calls", self.value_calls - self._replays, self._most_calls)
         self.value_calls += count
         return 0
 

@@ -9,10 +9,10 @@ from scipy.linalg import norm
 
 from nscy._front.constraints.bounds import parse_bounds, parse_range
 from nscy._front.derivatives import Derivatives
+from nscy._recording.refusal import Refusal
 from nscy._solve.compiled import Domain
 from nscy._solve.functions.returns import as_gradient, as_pair, as_value, real_array
 from nscy._solve.problem import OBJECTIVE
-from nscy._tracing.refusal import Refusal
 from nscy._typing import Array
 
 
@@ -53,15 +53,18 @@ class Probe:
         if isinstance(jac, str):
             domain = Domain(n, (self.lower, self.upper), None)
             self._fun, self._jac, self._args = Derivatives().choose(
-                OBJECTIVE, fun, jac, self._args, domain, self._count_call
+                OBJECTIVE, fun, jac, self._args, domain, self
             )
             self._fun, self._jac = _or_error(self._fun), _or_error(self._jac)
         self.center = self.sample(np.zeros(n))
         if not np.isfinite(self.center.value):
             raise ValueError(f"fun must be finite at x, but it is {self.center.value}")
 
-    def _count_call(self) -> None:
+    def spend(self) -> None:
         self.nfev += 1
+
+    def waive(self) -> None:
+        self.nfev -= 1
 
     def value(self, point: Array) -> float:
         self.nfev += 1

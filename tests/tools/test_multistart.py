@@ -109,7 +109,6 @@ def test_one_bad_start_loses_no_other(serial, action, workers, reported):
 
 
 def test_auto_derivatives_and_residuals_are_passed_on():
-    pytest.importorskip("autograd")
     traced = nscy.multistart(lambda x: abs(x * x - 1).sum(), STARTS, jac="auto")
     alone = nscy.minimize(lambda x: abs(x * x - 1).sum(), STARTS[0], jac="auto")
     assert len(traced.minima) == 4 and traced.derivatives == alone.derivatives

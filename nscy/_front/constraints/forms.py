@@ -80,8 +80,8 @@ class ConstraintSet:
         pinned = np.r_[kept & (rows.lower == rows.upper), np.zeros(len(value_range[0]), bool)]
         self.pinned = pinned[self._user_order]  # the equalities that no call may leave
 
-    def difference_calls(self) -> int:
-        return sum(function.calls for function in self._differenced)
+    def difference_calls(self) -> dict[str, int]:
+        return {function.name: function.calls for function in self._differenced}
 
     def violation(self, x: Vector, nonlinear_values: Vector) -> float:
         normal = self.normal

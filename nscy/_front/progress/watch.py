@@ -43,7 +43,7 @@ class Watcher:
             self._points.append(driver.x)
         if self._rows is not None or self._display:
             row = Row(
-                driver.f, self._budget.value_calls, *driver.certificate(False), _KIND_NAMES[kind]
+                driver.f, self._budget.real_calls, *driver.certificate(False), _KIND_NAMES[kind]
             )
             if self._rows is not None:
                 self._rows.append(row)
@@ -54,7 +54,7 @@ class Watcher:
         try:
             if self._takes_result:
                 state = OptimizeResult(
-                    x=driver.x, fun=driver.f, nit=driver.nit, nfev=self._budget.value_calls
+                    x=driver.x, fun=driver.f, nit=driver.nit, nfev=self._budget.real_calls
                 )
                 self._callback(intermediate_result=state)
             else:

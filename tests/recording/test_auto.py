@@ -1,4 +1,4 @@
-"""jac="auto": exact where code can be traced, and never silently wrong."""
+"""jac="auto": exact where code can be followed, and never silently wrong."""
 
 import math
 import sys
@@ -6,9 +6,6 @@ import sys
 import families
 import numpy as np
 import pytest
-from autograd.extend import defvjp, primitive
-from autograd.numpy.numpy_boxes import ArrayBox
-from autograd.tracer import getval
 from cases import CORNER, START, Recorder, cone, cone_slope, every_method
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,9 +13,6 @@ from scipy.integrate import odeint
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import nscy
-from nscy._tracing.tape import Tape
-
-MATRIX = np.random.default_rng(0).normal(size=(6, 3))
 
 
 def solve(fun, x0=START, **arguments):
@@ -39,101 +33,109 @@ def test_every_method_takes_it_and_counts_every_call(method):
     assert result.nfev == len(calls) and result.fun < 2 * cone(START) / 10
 
 
-def test_it_needs_few_more_calls_than_a_given_gradient():
-    traced, given = solve(cone), nscy.minimize(cone, START, jac=cone_slope)
-    assert traced.success and traced.fun == cone(traced.x) < 1e-8
-    assert traced.nfev < 1.3 * given.nfev + 12
-
-
-@pytest.mark.parametrize(
-    "fun",
-    [
-        lambda x: np.linalg.norm(MATRIX @ x, 1) + np.linalg.norm(x, np.inf) + np.linalg.norm(x),
-        lambda x: np.linalg.norm(MATRIX - x, axis=1).max(),
-        lambda x: np.mean(np.sort(np.dot(MATRIX, x))[:2]) + np.abs(np.diff(x)).sum(),
-        lambda x: np.where(MATRIX > 0, x, x[0] ** 2).sum() + np.cumsum(x.copy()).dot(x),
-        lambda x: np.concatenate([x, [x[0] * x[1]]]).max() + np.clip(x, -0.5, 0.5).sum(),
-        lambda x: np.linalg.eigh(np.outer(x, x) + np.diag(x))[0][-1] + max(x[0], x[1]),
-        lambda x: np.array([x[0] ** 2, np.sin(x[1])]).sum() + np.maximum(x, 0) @ np.ones_like(x),
-    ],
-)
-@given(st.integers(0, 2**32 - 1))
-def test_plain_numpy_is_traced_to_the_slope_of_central_differences(fun, seed):
-    x = np.random.default_rng(seed).normal(size=3)
-    slope = [(fun(x + h) - fun(x - h)) / 2e-7 for h in 1e-7 * np.eye(3)]
-    np.testing.assert_allclose(Tape(fun, x).rows()[0], slope, atol=1e-6)
-    assert not hasattr(ArrayBox, "__array_function__")
-
-
-def filled(x):
-    out = np.zeros(3)
-    out[:] = x
-    return cone(out)
+@pytest.mark.parametrize("method", ["auto", "qn-bundle"])
+def test_it_needs_only_a_few_calls(method):
+    result = solve(cone, method=method)
+    assert result.success and result.fun == cone(result.x) < 1e-8
+    assert result.nfev <= 7 < nscy.minimize(cone, START, jac=cone_slope).nfev
 
 
 def integrated(x):
     return cone(odeint(lambda y, t: x, np.zeros(3), [0, 1])[-1])
 
 
-@pytest.mark.parametrize("fun", [lambda x: math.exp(cone(x) / 9) - 1, filled, integrated])
-def test_code_that_cannot_be_traced_is_differenced(fun):
-    assert_fell_back(solve(fun), "cannot be traced")
+def test_what_cannot_be_followed_is_named_with_its_line():
+    line = integrated.__code__.co_firstlineno + 1
+    assert_fell_back(solve(integrated), f"odeint cannot be followed ({__file__}, line {line})")
 
 
-def test_arrays_of_objects_and_many_rows_are_differenced():
+def test_a_tape_beyond_the_memory_limit_falls_back():
+    def fun(x):
+        return cone(np.tile(x, (10_000, 1)).mean(axis=0) + 0 * np.outer(np.ones(10_000), x)[0])
+
+    assert_fell_back(solve(fun, options={"memory_limit": 1e5}), "memory_limit")
+
+
+def test_a_constraint_may_have_many_rows():
     data = np.random.default_rng(0).normal(size=(300, 3))
-    assert_fell_back(solve(lambda x: np.abs(data @ (np.array(x) - CORNER)).sum()), "dearer")
-    result = solve(cone, constraints={"type": "ineq", "fun": lambda x: 99 - data @ x})
-    assert_fell_back(result, "dearer", name="constraint 0")
-    assert result.derivatives["objective"] == "autograd"
+    rule = {"type": "ineq", "fun": lambda x: 1 - data @ x}
+    result = solve(cone, constraints=rule, method="qn-bundle")
+    given = nscy.minimize(cone, START, constraints=LinearConstraint(data, ub=1))
+    assert result.success and result.fun == pytest.approx(given.fun)
+    assert set(result.derivatives.values()) == {"autograd"}
 
 
-@primitive
-def misdeclared(x, factor):
-    return x**2
-
-
-defvjp(misdeclared, lambda _, x, factor: lambda g: factor * 2 * x * g)
-
-
-def swallowing(x):
-    try:
-        return cone(x) + math.fabs(x[0] + 1)
-    except TypeError:
-        return 1e10
+def unseen(x):
+    """Its values by way of text, which a recording cannot tell from a constant."""
+    return np.array([float(f"{entry:.17g}") for entry in x])
 
 
 @pytest.mark.parametrize(
     "fun",
     [
-        lambda x: cone(getval(x)),
-        lambda x: cone(x) / 9 + 9 * np.abs(getval(x) - CORNER).sum(),
-        lambda x: cone(x) + 1e-2 * (getval(x)[1] - 2) ** 2,
-        lambda x: misdeclared(x - CORNER, 0.99).sum(),
-        lambda x: cone(x) if isinstance(x, np.ndarray) else cone(x + 1),
-        swallowing,
+        lambda x: cone(unseen(x)),
+        lambda x: cone(x) / 9 + 9 * np.abs(unseen(x) - CORNER).sum(),
+        lambda x: cone(x) + 1e-2 * (unseen(x)[1] - 2) ** 2,
+        lambda x: cone(x) if x.__class__ is np.ndarray else cone(x + 1),
     ],
 )
-def test_a_silently_wrong_derivative_is_found(fun):
+def test_a_silently_wrong_tape_is_found(fun):
     assert_fell_back(solve(fun), "differs")
 
 
 @given(st.floats(0.05, 3))
-def test_a_slope_that_is_wrong_only_near_the_answer_is_found(radius):
+def test_a_tape_that_is_wrong_only_near_the_answer_is_found(radius):
     def fun(x):
-        hidden = np.maximum(radius - np.linalg.norm(getval(x) - CORNER), 0)
-        return ((x - CORNER) ** 2).sum() + hidden * np.sin(getval(x)[0] + 1)
+        hidden = np.maximum(radius - np.linalg.norm(unseen(x) - CORNER), 0)
+        return ((x - CORNER) ** 2).sum() + hidden * np.sin(unseen(x)[0] + 1)
 
     result = solve(fun)
     assert result.fun == pytest.approx(nscy.minimize(fun, result.x).fun, abs=1e-7)
     assert result.derivatives["objective"] != "autograd"
 
 
+def test_random_draws_are_found():
+    rng = np.random.default_rng(0)
+    result = solve(lambda x: cone(x) + 1e-3 * rng.normal(), options={"maxfun": 200})
+    assert "differs" in result.derivatives["objective"]
+
+
+@pytest.mark.parametrize("method", ["auto", "qn-bundle"])
+def test_data_that_changes_in_mid_solve_is_found(method):
+    target = np.zeros(3)
+
+    def change(x):
+        target[:] = CORNER
+
+    result = solve(lambda x: np.abs(x - target).sum(), START + 1, callback=change, method=method)
+    assert_fell_back(result, "differs")
+    np.testing.assert_allclose(result.x, CORNER, atol=1e-6)
+
+
+def test_a_handler_that_gives_a_value_where_the_replay_has_none_is_found():
+    def fun(x):
+        try:
+            return (x[0] + 2) ** 2 + 0 * math.sqrt(x[0])
+        except ValueError:
+            return (x[0] + 2) ** 2
+
+    assert_fell_back(solve(fun, [1.0]), "differs")
+
+
+def test_a_branch_that_changes_is_recorded_again():
+    def fun(x):
+        return np.abs(x - 5).sum() + (10 * (x[0] - 2) if x[0] > 2 else 0)
+
+    result = solve(fun, np.zeros(3))
+    assert result.success and result.x == pytest.approx([2, 5, 5], abs=1e-6)
+    assert result.derivatives == {"objective": "autograd"} and result.nfev < 15
+
+
 def test_a_cache_shared_by_the_objective_and_a_constraint_is_found():
     kept = {}
 
     def simulate(x):
-        key = str(getval(x).tolist())
+        key = str(unseen(x))
         if key not in kept:
             kept[key] = x @ x
         return kept[key]
@@ -144,12 +146,12 @@ def test_a_cache_shared_by_the_objective_and_a_constraint_is_found():
     assert result.success and result.fun == pytest.approx(golden**2 - 9 * golden)
 
 
-def test_a_late_branch_that_cannot_be_traced_keeps_the_records_and_the_limits():
+def test_a_late_branch_that_cannot_be_followed_keeps_the_records_and_the_limits():
     def fun(x):
-        return math.fsum([cone(x)]) if cone(x) < 0.01 else cone(x)
+        return cone(np.frombuffer(x.tobytes())) if cone(x) < 0.01 else cone(x)
 
     result = solve(fun, options={"history": True})
-    assert_fell_back(result, "cannot be traced")
+    assert_fell_back(result, "cannot be followed")
     assert len(result.history["fun"]) == result.nit + 1
     assert list(result.history["kind"]).count("start") == 1
     for limit in range(1, 60):
@@ -158,7 +160,7 @@ def test_a_late_branch_that_cannot_be_traced_keeps_the_records_and_the_limits():
         assert short.nfev == len(counted.points) <= limit and short.fun == cone(short.x)
         for solver, shape in [(nscy.minimize, float), (nscy.minimize_residuals, np.atleast_1d)]:
             short = solver(
-                lambda x, shape=shape: shape(filled(x)),
+                lambda x, shape=shape: shape(cone(np.frombuffer(x.tobytes()))),
                 START,
                 jac="auto",
                 options={"maxfun": limit},
@@ -205,17 +207,16 @@ def test_an_error_of_the_function_is_its_own():
         solve(lambda x: cone(x) if cone(x) > 1 else 1 / 0)
 
 
-def test_without_autograd_the_error_gives_the_install_command(monkeypatch):
+def test_it_needs_no_autograd(monkeypatch):
     monkeypatch.setitem(sys.modules, "autograd", None)
-    with pytest.raises(ModuleNotFoundError, match="pip install autograd"):
-        solve(cone)
+    assert solve(cone).derivatives == {"objective": "autograd"}
 
 
 def test_the_tools_take_it():
     assert nscy.certify(cone, CORNER + 1e-10, jac="auto").verdict == "stationary"
     assert nscy.certify(cone, START, jac="auto").verdict == "descent"
-    with pytest.raises(ValueError, match="cannot be traced"):
-        nscy.certify(filled, START, jac="auto")
+    with pytest.raises(ValueError, match="cannot be followed"):
+        nscy.certify(integrated, START, jac="auto")
     result = nscy.multistart(cone, [START, -START], jac="auto")
     assert result.fun < 1e-8 and result.derivatives == {"objective": "autograd"}
 

@@ -1,0 +1,2 @@
+subdir('tape')
+py.extension_module('compiled', 'compiled.pyx', kwargs: light, subdir: 'nscy/_recording')

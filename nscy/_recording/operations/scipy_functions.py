@@ -1,0 +1,229 @@
+"""SciPy beyond its ufuncs and its linear algebra: distances, filters and distributions."""
+
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+from scipy.sparse import csr_array
+
+from nscy._recording.compiled import HOOK
+from nscy._recording.operations.products import sparse_product
+from nscy._recording.operations.signals import convolution
+from nscy._recording.operations.table import (
+    Rule,
+    choose,
+    constant,
+    operand,
+    recorded,
+    rule,
+    slots,
+    wrap,
+)
+
+MOST_PROBES = 4096  # calls of a linear function, to find its matrix
+
+
+@rule(special.logsumexp)
+def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+    a = recorded(a) if b is None else recorded(a) + np.log(operand(b))
+    return np.logaddexp.reduce(a, axis, keepdims=keepdims)
+
+
+@rule(special.log_softmax)
+def _log_softmax(x: Any, axis: Any = None) -> Any:
+    return recorded(x) - _logsumexp(x, axis, keepdims=True)
+
+
+rule(special.softmax)(lambda x, axis=None: np.exp(_log_softmax(x, axis)))
+rule("scipy.special:softplus")(lambda x: np.logaddexp(0.0, recorded(x)))
+
+_METRICS: dict[str, Rule] = {
+    "euclidean": lambda u, v: np.linalg.norm(u - v, axis=-1),
+    "sqeuclidean": lambda u, v: np.square(u - v).sum(-1),
+    "cityblock": lambda u, v: abs(u - v).sum(-1),
+    "chebyshev": lambda u, v: abs(u - v).max(-1),
+    "minkowski": lambda u, v, p=2: np.linalg.norm(u - v, p, -1),
+    "cosine": lambda u, v: 1 - (u * v).sum(-1) / np.sqrt((u * u).sum(-1) * (v * v).sum(-1)),
+}
+for _name, _metric in _METRICS.items():
+    rule(f"scipy.spatial:{_name}")(
+        lambda u, v, *rest, metric=_metric, **more: metric(recorded(u), recorded(v), *rest, **more)
+    )
+
+
+@rule("scipy.spatial:cdist")
+def _cdist(XA: Any, XB: Any, metric: str = "euclidean", **keywords: Any) -> Any:
+    return _METRICS[metric](recorded(XA)[:, None], recorded(XB), **keywords)
+
+
+@rule("scipy.spatial:pdist")
+def _pdist(X: Any, metric: str = "euclidean", **keywords: Any) -> Any:
+    points = recorded(X)
+    first, second = np.triu_indices(len(points), 1)
+    return _METRICS[metric](points[first], points[second], **keywords)
+
+
+rule("scipy.spatial:distance_matrix")(lambda x, y, p=2: _cdist(x, y, "minkowski", p=p))
+
+
+def _library(name: str) -> Any:
+    module, function = name.split(":")
+    return getattr(sys.modules[module], function)
+
+
+def _arranged(name: str, *values: Any) -> Any:
+    """A function that only places the entries of its arguments among zeros."""
+    placed = _library(name)(*(slots(value) + 1.0 for value in values)).astype(np.int64)
+    return wrap(np.where(placed, placed - 1, slots(0.0)))
+
+
+for _name in ("toeplitz", "hankel", "circulant", "block_diag"):
+    rule(getattr(linalg, _name))(partial(_arranged, f"scipy.linalg:{_name}"))
+rule("scipy.spatial:squareform")(
+    lambda X: _arranged("scipy.spatial.distance:squareform", recorded(X).reshape(len(X)))
+)
+
+
+def _probed(function: Any, position: int, *arguments: Any, **keywords: Any) -> Any:
+    """A function that is affine in the argument at this position, by its matrix."""
+    function = _library(function) if isinstance(function, str) else function
+    x, before, after = (
+        recorded(arguments[position]),
+        arguments[:position],
+        arguments[position + 1 :],
+    )
+    if x.size > MOST_PROBES:
+        raise ValueError("too many entries")
+    before, after = (tuple(map(constant, part)) for part in (before, after))
+    keywords = {key: constant(value) for key, value in keywords.items()}
+
+    def at(k: int) -> Any:
+        unit = (np.arange(x.size) == k).reshape(x.shape).astype(float)
+        return np.asarray(function(*before, unit, *after, **keywords))
+
+    offset = at(-1)
+    columns = [(at(k) - offset).ravel() for k in range(x.size)]
+    places = [np.flatnonzero(column) for column in columns]
+    entries = np.concatenate([column[place] for column, place in zip(columns, places, strict=True)])
+    starts = np.cumsum([0, *map(len, places)])
+    matrix = csr_array((entries, np.concatenate(places), starts), (x.size, offset.size)).T
+    return sparse_product(matrix, x.ravel()).reshape(offset.shape) + offset
+
+
+_LINEAR = {
+    "scipy.ndimage": (
+        *("convolve", "correlate", "convolve1d", "correlate1d", "gaussian_filter", "laplace"),
+        *("gaussian_filter1d", "uniform_filter", "uniform_filter1d", "sobel", "shift", "zoom"),
+    ),
+    "scipy.fft": ("dct", "idct", "dst", "idst", "dctn", "idctn"),
+    "scipy.signal": ("savgol_filter", "detrend", "hilbert", "resample"),
+    "scipy.integrate": ("simpson",),
+}
+for _module, _names in _LINEAR.items():
+    for _name in _names:
+        rule(f"{_module}:{_name}")(partial(_probed, f"{_module}:{_name}", 0))
+for _name, _position in {"filtfilt": 2, "sosfilt": 1, "sosfiltfilt": 1}.items():
+    rule(f"scipy.signal:{_name}")(partial(_probed, f"scipy.signal:{_name}", _position))
+
+
+@rule(np.gradient)
+def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: Any = 1) -> Any:
+    """From NumPy's weights for every third entry, which no stencil holds twice."""
+    f = recorded(f)
+    axes = range(f.ndim) if axis is None else np.atleast_1d(axis)
+    steps = spacings if len(spacings) > 1 else (spacings or (1.0,)) * len(axes)
+    results = []
+    for along, step in zip(axes, map(constant, steps), strict=True):
+        x, places = np.moveaxis(f, along, -1), np.arange(f.shape[along])
+        first, total = np.clip(places - 1, 0, max(len(places) - 3, 0)), 0.0
+        for k in range(min(3, len(places))):
+            weights = np.gradient(1.0 * (places % 3 == k), step, edge_order=edge_order)
+            total = total + weights * x[..., first + (k - first) % 3]
+        results.append(np.moveaxis(total, -1, along))
+    return tuple(results) if len(results) > 1 else results[0]
+
+
+@rule(*(f"scipy.signal:{name}" for name in ("convolve", "fftconvolve", "oaconvolve", "convolve2d")))
+def _convolve(in1: Any, in2: Any, mode: str = "full", method: Any = None) -> Any:
+    a, kernel = operand(in1), operand(in2)
+    if mode == "valid" and a.size < kernel.size:
+        a, kernel = kernel, a
+    rest = np.array(kernel.shape) - 1
+    margins = {"full": (rest, rest), "valid": (0 * rest,) * 2, "same": ((rest + 1) // 2, rest // 2)}
+    return convolution(a, kernel, *margins[mode])
+
+
+rule("scipy.signal:correlate")(
+    lambda in1, in2, *rest, **more: _convolve(in1, np.conj(np.flip(operand(in2))), *rest, **more)
+)
+
+
+@rule("scipy.signal:lfilter")
+def _lfilter(b: Any, a: Any, x: Any, axis: int = -1) -> Any:
+    b, a = (np.atleast_1d(operand(part)) for part in (b, a))
+    x = np.moveaxis(operand(x), axis, 0)
+    kernel = (b / a[0]).reshape((-1,) + (1,) * (x.ndim - 1))
+    zeros = [0] * (x.ndim - 1)
+    y = list(recorded(convolution(x, kernel, [len(b) - 1, *zeros], [0, *zeros])))
+    for k in range(1, len(y) if len(a) > 1 else 0):
+        for lag in range(1, min(len(a) - 1, k) + 1):
+            y[k] = y[k] - a[lag] / a[0] * y[k - lag]
+    return np.moveaxis(recorded(y), 0, axis)
+
+
+# The others are followed through the methods that SciPy has each distribution define.
+_DENSITIES: dict[tuple[str, str], Rule] = {
+    ("laplace", "_logpdf"): lambda z: -abs(z) - np.log(2),
+    ("cauchy", "_logpdf"): lambda z: -np.log1p(z * z) - np.log(np.pi),
+    ("logistic", "_logpdf"): lambda z: -z - 2 * np.logaddexp(0.0, -z),
+    ("t", "_logpdf"): lambda z, v: (
+        -(v + 1) / 2 * np.log1p(z * z / v) - np.log(v) / 2 - special.betaln(0.5, v / 2)
+    ),
+}
+
+
+def _of_distribution(
+    method: str, below: float, above: float, law: Any, x: Any, /, *arguments: Any, **keywords: Any
+) -> Any:
+    """`below` and `above` are its values outside the support."""
+    names = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, arguments, strict=False)) | keywords
+    *shapes, loc, scale = (operand(given.pop(name)) for name in names)
+    if given:
+        raise TypeError("these arguments are not followed")
+    z = (operand(x) - loc) / scale
+    body = _DENSITIES.get((law.name, method)) or HOOK @ getattr(law, method)
+    result = body(recorded(z), *shapes)
+    if method == "_logpdf":
+        result = result - np.log(scale)
+    result = choose(z < law.a, below, result) if law.a > -np.inf else result
+    return choose(z > law.b, above, result) if law.b < np.inf else result
+
+
+for _name, _kind, _outside in (
+    ("logpdf", "continuous", (-np.inf, -np.inf)),
+    ("logpmf", "discrete", (-np.inf, -np.inf)),
+    ("cdf", "continuous", (0.0, 1.0)),
+    ("sf", "continuous", (1.0, 0.0)),
+    ("logcdf", "continuous", (-np.inf, 0.0)),
+    ("logsf", "continuous", (0.0, -np.inf)),
+):
+    rule(f"scipy.stats:rv_{_kind}.{_name}")(partial(_of_distribution, f"_{_name}", *_outside))
+rule("scipy.stats:rv_continuous.pdf")(
+    lambda *given, **more: np.exp(_of_distribution("_logpdf", -np.inf, -np.inf, *given, **more))
+)
+rule("scipy.stats:rv_discrete.pmf")(
+    lambda *given, **more: np.exp(_of_distribution("_logpmf", -np.inf, -np.inf, *given, **more))
+)
+
+
+@rule("scipy.stats:rv_generic.__call__")
+class _Frozen:
+    def __init__(self, law: Any, *arguments: Any, **keywords: Any) -> None:
+        self._law, self._arguments, self._keywords = law, arguments, keywords
+
+    def __getattr__(self, name: str) -> Any:
+        method = HOOK @ getattr(self._law, name)
+        return lambda *first: method(*first, *self._arguments, **self._keywords)

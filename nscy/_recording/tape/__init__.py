@@ -1,0 +1,1 @@
+"""A straight-line program on numbered slots, and its sweeps."""

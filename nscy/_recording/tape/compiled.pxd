@@ -1,0 +1,2 @@
+include "primitives.pxd"
+include "tape.pxd"

@@ -1,1 +1,0 @@
-"""Derivatives of plain NumPy code by autograd, for ``jac="auto"``."""

@@ -88,7 +88,7 @@ class RecordedFunction:
             return jacobian
         for share in TIE_STEPS[is_fresh:]:
             replay = self.tape_at(beside := self._beside(x, share))
-            if _is_finite(nearby := self._differentiate(replay)):
+            if _is_finite(replay.values()) and _is_finite(nearby := self._differentiate(replay)):
                 slopes = abs(nearby) + abs(jacobian) if _is_finite(jacobian) else abs(nearby)
                 explained = JUMP * (slopes @ np.abs(beside - x)) + ROUNDINGS * replay.roundings()
                 if (np.abs(replay.values() - values) <= explained).all():

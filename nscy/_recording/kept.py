@@ -18,7 +18,8 @@ NEWEST = 200  # entries of a long list or dict that are looked into
 
 
 def make_plain(recording: Recording, roots: list[Any]) -> None:
-    waiting, seen = deque(roots), set()
+    waiting = deque(roots)
+    seen: set[int] = set()
     while waiting and recording.alive and len(seen) < MOST_VISITS:
         holder = waiting.popleft()
         if not isinstance(holder, float | int | str | Recorded) and id(holder) not in seen:

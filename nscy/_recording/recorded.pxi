@@ -21,8 +21,8 @@ from nscy._recording.tape.compiled import TooLarge
 
 cdef object dispatch = None  # the module, which imports this one
 NATIVE = {}  # the primitive for each ufunc that is one
-cdef dict DTYPES = {ord("f"): np.dtype(float), ord("i"): np.dtype(np.intp), ord("b"): np.dtype(bool),
-                    ord("c"): np.dtype(complex)}
+cdef dict DTYPES = {ord("f"): np.dtype(float), ord("i"): np.dtype(np.intp),
+                    ord("b"): np.dtype(bool), ord("c"): np.dtype(complex)}
 cdef object np_add = np.add, np_subtract = np.subtract, np_multiply = np.multiply
 cdef object np_divide = np.divide, np_power = np.power
 

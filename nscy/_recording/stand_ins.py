@@ -7,7 +7,7 @@ from types import BuiltinFunctionType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
+from scipy.sparse import issparse, spmatrix
 
 from nscy._recording import dispatch
 from nscy._recording.callers import NUMERICAL, is_library, package_of
@@ -16,7 +16,7 @@ from nscy._recording.operations.python import BUILTINS
 from nscy._recording.operations.table import rule_for
 from nscy._recording.rewriting import rewritten
 
-_MAKERS = {
+_MAKERS: set[Any] = {
     *(np.zeros, np.ones, np.empty, np.full, np.eye, np.identity, np.diag, np.tile, np.array),
     *(np.zeros_like, np.ones_like, np.empty_like, np.full_like, np.copy, np.repeat),
 }
@@ -98,8 +98,8 @@ class _Joiner:
     def __getitem__(self, key: Any) -> Any:
         if not holds_recorded(key):
             return self._original[key]
-        parts = key if isinstance(key, tuple) else (key,)
-        parts = [np.r_[part] if isinstance(part, slice) else part for part in parts]
+        keys = key if isinstance(key, tuple) else (key,)
+        parts = [np.r_[part] if isinstance(part, slice) else part for part in keys]
         return dispatch.call(
             np.hstack if self._original is np.r_ else np.column_stack, (parts,), {}
         )
@@ -119,9 +119,8 @@ class _Left:
         return self._operand @ other
 
     def __mul__(self, other: Any) -> Any:
-        sparse = sys.modules["scipy.sparse"]
-        if isinstance(self._operand, sparse.spmatrix) and getattr(other, "ndim", 0):
-            return self @ other if isinstance(other, Recorded) else self._operand * other
+        if isinstance(self._operand, spmatrix) and isinstance(other, Recorded) and other.ndim:
+            return self @ other
         return self._operand * other
 
     def __mod__(self, other: Any) -> Any:

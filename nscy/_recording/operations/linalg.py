@@ -42,7 +42,7 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
         squares = np.square(x.real) + np.square(x.imag) if is_complex(x) else np.square(x)
         return np.sqrt(squares.sum(axis, keepdims=True) if keepdims else squares.sum(axis))
     if x.ndim == 1 or isinstance(axis, int):
-        more = {"keepdims": True} if keepdims else {}
+        more: dict[str, Any] = {"keepdims": True} if keepdims else {}
         if ord in (0, 1):
             return (abs(x) if ord else 1.0 * (x != 0)).sum(axis, **more)
         if ord in (np.inf, -np.inf):
@@ -114,7 +114,7 @@ def _solve(a: Any, b: Any) -> Any:
     inverse = _bare_inverse(a)
     x = inverse @ b
     x = Complex(detach(x.real), detach(x.imag)) if is_complex(x) else detach(x)
-    return x + inverse @ (b - a @ x)
+    return x + inverse @ (b - np.matmul(a, x))
 
 
 rule(linalg.solve)(lambda a, b, assume_a=None, check_finite=True: _solve(a, b))

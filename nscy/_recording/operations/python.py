@@ -74,7 +74,7 @@ def _truth(builtin: Any, entries: Any) -> Any:
 def _to_float(kind: Any, *arguments: Any) -> Any:
     value = arguments[0] if len(arguments) == 1 else None
     if type(value) is Number and value.recording.is_open:
-        return value if value.dtype == float else 1.0 * value
+        return value if value.dtype == float else value.astype(float)
     return kind(*arguments)
 
 

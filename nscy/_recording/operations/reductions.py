@@ -131,8 +131,9 @@ def _reduction(ufunc: Any, has_dtype: bool) -> Rule:
     def reduce(a: Any, axis: Any = None, *arguments: Any, **keywords: Any) -> Any:
         is_usual = axis is None and not (arguments or keywords or is_selection(a))
         if is_usual and ufunc in (np.add, np.maximum) and kind_of(a) == "f" and slots(a).size:
-            return recording().of_all(_REDUCERS[ufunc][0], a)
-        return ufunc_reduce(ufunc, a, axis, *[None][has_dtype:], *arguments, **keywords)
+            return recording().of_all(Op.SUM if ufunc is np.add else Op.MAX, a)
+        arguments = arguments if has_dtype else (None, *arguments)
+        return ufunc_reduce(ufunc, a, axis, *arguments, **keywords)
 
     return reduce
 

@@ -26,7 +26,7 @@ MOST_PROBES = 4096  # calls of a linear function, to find its matrix
 
 
 @rule(special.logsumexp)
-def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -> Any:
     a = recorded(a) if b is None else recorded(a) + np.log(operand(b))
     return np.logaddexp.reduce(a, axis, keepdims=keepdims)
 
@@ -39,18 +39,27 @@ def _log_softmax(x: Any, axis: Any = None) -> Any:
 rule(special.softmax)(lambda x, axis=None: np.exp(_log_softmax(x, axis)))
 rule("scipy.special:softplus")(lambda x: np.logaddexp(0.0, recorded(x)))
 
+
+def _minkowski(u: Any, v: Any, p: Any = 2) -> Any:
+    return np.linalg.norm(u - v, p, -1)
+
+
 _METRICS: dict[str, Rule] = {
     "euclidean": lambda u, v: np.linalg.norm(u - v, axis=-1),
     "sqeuclidean": lambda u, v: np.square(u - v).sum(-1),
     "cityblock": lambda u, v: abs(u - v).sum(-1),
     "chebyshev": lambda u, v: abs(u - v).max(-1),
-    "minkowski": lambda u, v, p=2: np.linalg.norm(u - v, p, -1),
+    "minkowski": _minkowski,
     "cosine": lambda u, v: 1 - (u * v).sum(-1) / np.sqrt((u * u).sum(-1) * (v * v).sum(-1)),
 }
+
+
+def _distance(metric: Rule, u: Any, v: Any, *arguments: Any, **keywords: Any) -> Any:
+    return metric(recorded(u), recorded(v), *arguments, **keywords)
+
+
 for _name, _metric in _METRICS.items():
-    rule(f"scipy.spatial:{_name}")(
-        lambda u, v, *rest, metric=_metric, **more: metric(recorded(u), recorded(v), *rest, **more)
-    )
+    rule(f"scipy.spatial:{_name}")(partial(_distance, _metric))
 
 
 @rule("scipy.spatial:cdist")
@@ -137,7 +146,7 @@ def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: Any = 1) -> 
     results = []
     for along, step in zip(axes, map(constant, steps), strict=True):
         x, places = np.moveaxis(f, along, -1), np.arange(f.shape[along])
-        first, total = np.clip(places - 1, 0, max(len(places) - 3, 0)), 0.0
+        first, total = np.clip(places - 1, 0, max(len(places) - 3, 0)), np.zeros(())
         for k in range(min(3, len(places))):
             weights = np.gradient(1.0 * (places % 3 == k), step, edge_order=edge_order)
             total = total + weights * x[..., first + (k - first) % 3]

@@ -67,6 +67,7 @@ def _each(function: Rule, *values: Any, **keywords: Any) -> Any:
     return type(results)(wrap(r, kind_of(v)) for r, v in zip(results, values, strict=True))
 
 
+_function: Any
 for _function in (
     *(np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.rollaxis, np.squeeze),
     *(np.expand_dims, np.broadcast_to, np.flip, np.fliplr, np.flipud, np.rot90, np.roll, np.tile),

@@ -36,7 +36,7 @@ NATIVE |= {
 _ROOT_PI = np.sqrt(np.pi)
 
 
-def _primitive(op: Op, first: Any, second: Any = None) -> Any:
+def _primitive(op: int, first: Any, second: Any = None) -> Any:
     return recording().elementwise(op, first, second)
 
 
@@ -225,7 +225,7 @@ def _complex_quotient(left: Any, right: Any) -> Any:
 
 
 def _complex_power(z: Any, power: Any) -> Any:
-    if isinstance(power, int | np.integer) and 0 < abs(power) <= 100:
+    if isinstance(power, int) and 0 < abs(power) <= 100:
         half = _complex_power(z, abs(power) // 2) if abs(power) > 1 else 1.0
         whole = half * half * z if power % 2 else half * half
         return whole if power > 0 else 1 / whole

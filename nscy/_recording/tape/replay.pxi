@@ -29,7 +29,9 @@ cdef inline bint _is_progression(int count, const int* slots, int step) noexcept
 
 
 cdef int _step_of(int count, const int* slots) noexcept nogil:
-    return 1 if is_consecutive(count, slots) else 0 if _is_progression(count, slots, 0) else SCATTERED
+    if is_consecutive(count, slots):
+        return 1
+    return 0 if _is_progression(count, slots, 0) else SCATTERED
 
 
 cdef bint _any_varies(Tape tape, int count, const int* slots, int step) noexcept nogil:

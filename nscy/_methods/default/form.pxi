@@ -8,9 +8,10 @@ from nscy._solve.compiled cimport Certificate, Oracle
 # In tolerances:
 cdef double WORTHWHILE = 10  # a gain that counts as progress, and refutes a convergence
 cdef double PROVEN = 1e4  # an estimated gap that settles it; the estimate is far on the safe side
+cdef double DOUBTFUL = 1e6  # one that calls for a second opinion
 
+cdef Py_ssize_t FEW = 30  # variables, for which a bundle should find a certificate
 cdef double NEGLIGIBLE_START = 1e-6  # an x that accounts for less of f is near 0 by accident
-cdef double STEEP_FALL = 1e8  # times the size of f; no metric recovers from such a start
 
 
 cdef class Form(Method):

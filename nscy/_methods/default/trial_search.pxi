@@ -9,7 +9,6 @@ cdef double DESCENT = 1e-4  # share of the predicted decrease that makes a step 
 # decreases, unless f is quadratic on the way, to within the misfit below.
 cdef double WILD = 30
 cdef double QUADRATIC = 0.1
-cdef double HOPELESS = 300  # predicted decreases: such a rise is not worth differences
 cdef double LEAST_CUT = 0.05, MOST_CUT = 0.5  # of t, where a parabola says how far to go back
 cdef double BLIND_CUT = 0.1  # where there is no value to go by
 cdef double PLATEAU_CUT = 0.3
@@ -19,7 +18,6 @@ cdef double SHORTEST = 1e-30  # t
 cdef enum:
     MOST_TRIALS = 400  # enough to cross the range of a double
     PLATEAU_TRIALS = 6
-    HASTY_TRIALS = 2  # a rise that outlasts these may be a cliff, which takes a gradient to tell
 
 
 cdef int search(Form form, double predicted, double t, double negligible,
@@ -32,9 +30,6 @@ cdef int search(Form form, double predicted, double t, double negligible,
     for tried in range(MOST_TRIALS):
         if tried and trial.t * predicted <= shortest:
             break
-        if tried < HASTY_TRIALS and _is_hopeless(form, predicted):
-            trial.t *= LEAST_CUT
-            continue
         if not _try(form):
             trial.t *= BLIND_CUT
             continue
@@ -62,14 +57,6 @@ cdef int search(Form form, double predicted, double t, double negligible,
             form.unbend()
         trial.t *= cut
     return 0
-
-
-cdef int _is_hopeless(Form form, double predicted) except -1 nogil:
-    """Judged by f alone, whose value the oracle then keeps for `evaluate`."""
-    cdef Point* point = &form.trial.point
-    if not (form.oracle.differenced and form.is_feasible() and form.place()):
-        return 0
-    return form.oracle.value(point.x, &point.f) and point.f - form.f > HOPELESS * predicted
 
 
 cdef int _try(Form form) except -1 nogil:

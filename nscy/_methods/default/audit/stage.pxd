@@ -28,10 +28,14 @@ cdef class Stage:
 
     # At the start, which the gateway has just evaluated.
     cdef int start(self) except -1 nogil
-    # A new form from a point in the user's units. Returns 0, and changes nothing, if the problem is
-    # not finite there.
-    cdef int restart(self, const double* x, units, Edge edge, bint hides_objective,
-                     double decrease) except -1
+    # A new form from a point in the user's units; None keeps the units or the edge in use. Returns
+    # 0, and changes nothing, if the problem is not finite there.
+    cdef int resume(self, x, units, Edge edge, bint hides_objective) except -1
+    # Whether every function has a value there.
+    cdef bint is_defined_at(self, x) except -1
+    # In the user's units.
+    cdef object start_point(self)
+    cdef set numb_variables(self)
     # To the other form, at the best point. A dense one is put by, to go on with its metric.
     cdef bint switch(self, double decrease) except -1
     # The same form, after the gradient or the Jacobian has become more accurate.
@@ -47,6 +51,8 @@ cdef class Stage:
     cdef int certify(self, Certificate certificate) except -1 nogil
     cdef dict report(self)
 
+    cdef int _restart(self, const double* x, units, Edge edge, bint hides_objective,
+                      double decrease) except -1
     cdef void _set_accuracy(self, Accuracy accuracy)
     cdef int _open(self, Lens lens, dict settings) except -1
     cdef int _start_in_units(self) except -1 with gil

@@ -12,6 +12,7 @@ from nscy._linalg.matrices import stacked
 
 cdef double DENSE_ACCURACY = 1e-9, LIMITED_ACCURACY = 1e-6  # the defaults of `tol`
 cdef double HEMMED = 1e-3  # of the way come
+cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new metric predicts
 
 
 @cython.final
@@ -72,8 +73,30 @@ cdef class Stage:
                 self.lens.to_user(jacobian + k * n, jacobian + k * n)
         return 0
 
-    cdef int restart(self, const double* x, units, Edge edge, bint hides_objective,
-                     double decrease) except -1:
+    cdef int resume(self, x, units, Edge edge, bint hides_objective) except -1:
+        cdef Workspace memory = Workspace()
+        cdef Accuracy accuracy = self.accuracy
+        accuracy.refresh(self.gateway.best.f)
+        if units is not None:  # they are the variables' sizes
+            accuracy.least_length = 1
+        return self._restart(
+            memory.copy_of(x, self._n), self.lens.unit_array if units is None else units,
+            edge or self.lens.edge, hides_objective,
+            max(SECOND_LOOK * accuracy.scale, DOUBTFUL * accuracy.rounding))
+
+    cdef bint is_defined_at(self, x) except -1:
+        cdef Workspace memory = Workspace()
+        return self.gateway.is_inside(memory.copy_of(x, self._n))
+
+    cdef object start_point(self):
+        return to_array(self._n, self.accuracy.first_x) * self.lens.all_units()
+
+    cdef set numb_variables(self):
+        cdef Py_ssize_t i
+        return {i for i in range(self._n) if self.blind_spots.is_numb(self.form, i)}
+
+    cdef int _restart(self, const double* x, units, Edge edge, bint hides_objective,
+                      double decrease) except -1:
         cdef Py_ssize_t n = self._n
         cdef Lens old = self.lens, lens = Lens(self.gateway, units, edge, hides_objective)
         cdef Workspace memory = Workspace()
@@ -105,7 +128,7 @@ cdef class Stage:
         self._put_by, self.limited = None if self.limited else self.form, not self.limited
         if dense is None or lens.edge is not None or (
                 (<Lens>dense.oracle).unit_array is not lens.unit_array):
-            if self.restart(self.gateway.best.x, lens.unit_array, lens.edge, False, decrease):
+            if self._restart(self.gateway.best.x, lens.unit_array, lens.edge, False, decrease):
                 return True
         else:
             lens.to_form(self.gateway.best.x, dense.x)

@@ -8,6 +8,8 @@ from nscy._linalg.kernels cimport (
     combine, copy, norm, padded, panel_rows, rows_add_to, rows_dot, rows_squares, rows_update,
     scale, squared_distance, zero)
 
+cdef double FORGETTING = 0.95  # of the concavity seen, each step
+
 
 @cython.final
 cdef class Bundle:

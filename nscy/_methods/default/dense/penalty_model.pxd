@@ -3,7 +3,6 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef Py_ssize_t _count
     cdef Py_ssize_t _slack  # the zero column, whose weight is the unused part of the penalty
     cdef Py_ssize_t* _owners  # the side that each cut of `_kinks` came from
-    cdef bint _degenerate  # opposed cuts took up the whole weight without need
     cdef double _curvature  # of the Lagrangian along the last trial, over the metric's
     cdef Py_ssize_t _smooth_steps
     cdef double _concavity  # the most by which cuts of `_kinks` lay too high, as for f
@@ -19,7 +18,6 @@ cdef class PenaltyModel(PolyhedralModel):
     cdef double* _misfits
     cdef double* _work
 
-    cdef bint _has_cuts(self, Py_ssize_t k) noexcept nogil
     cdef double _kink_locality(self) noexcept nogil
     cdef double _passing(self, Py_ssize_t side, const double* values) noexcept nogil
     cdef double _excess_of(self, const double* values) noexcept nogil

@@ -12,18 +12,15 @@ from nscy._solve.compiled cimport Oracle
 
 cdef double KINK = 0.1  # the misfit along a step from which a constraint gives cuts
 cdef double KINK_LOCALITY = 0.01  # unless the constraints have looked convex
-cdef double KINK_FORGETTING = 0.95  # of their concavity, each step
 # Steps beyond n for which cuts outlast the last kink. One from a smooth constraint is no kink,
 # and with a cut from the other side of an equality it would cancel any gradient.
 cdef Py_ssize_t KINK_LIFE = 10
 cdef double MOST_SHORTENING = 10
 cdef double AMBITION = 0.9  # most of the violation that the weight makes a step remove
 cdef double RAISE = 4
-# Of the weight, in one solve. It gets as many as it needs to keep the violation from growing.
-cdef Py_ssize_t RAISES = 4, MOST_RAISES = 30
+cdef Py_ssize_t MOST_RAISES = 30  # of the weight, in one solve
 cdef double WEIGHT_RANGE = 1e12
 cdef double SCALE_DRIFT = 10  # from unit length, at which a constraint's gradient is scaled again
-cdef double KINKED_DRIFT = 1e5  # the pieces of one constraint may differ in steepness
 
 
 cdef class PenaltyModel(PolyhedralModel):
@@ -64,15 +61,14 @@ cdef class PenaltyModel(PolyhedralModel):
         """Linearize at the oracle's last point, scaled so that violations are like distances."""
         cdef Py_ssize_t k, place, n = self.n
         cdef const double* gradient
-        cdef double value, size, drift
+        cdef double value, size
         for k in range(self._count):
             place, gradient = self.faces.first_soft + k, self.oracle.constraint_jacobian + k * n
             value = self._values[k] = self.oracle.constraint_values[k]
             self._allowances[k] = self.oracle.constraint_allowances[k]
             size = min(fabs(value - self._lower[k]), fabs(value - self._upper[k])) / self._length
             size = max(norm(n, gradient), size if size < INFINITY else 0)
-            drift = KINKED_DRIFT if self._has_cuts(k) else SCALE_DRIFT
-            if not 1 / drift < size * self._scales[k] < drift and (
+            if not 1 / SCALE_DRIFT < size * self._scales[k] < SCALE_DRIFT and (
                     size > 1e-150 or self._scales[k] == 0):
                 self._scales[k] = 1 / size if size > 1e-150 else 1
                 self.faces.lower[place] = self._scales[k] * self._lower[k]
@@ -83,13 +79,6 @@ cdef class PenaltyModel(PolyhedralModel):
         self.faces.excess = self._excess_of(self._values)
         self.faces.renew_soft_rows()
         self._most_weight = max(self._most_weight, WEIGHT_RANGE * norm(n, self.iterate.g))
-
-    cdef bint _has_cuts(self, Py_ssize_t k) noexcept nogil:
-        cdef Py_ssize_t j
-        for j in range(self._kinks.count):
-            if self._owners[j] // 2 == k:
-                return True
-        return False
 
     cdef double _kink_locality(self) noexcept nogil:
         return max(self.locality, min(3 * self._concavity, KINK_LOCALITY)) / self.frame.qp.totals[1]
@@ -125,8 +114,6 @@ cdef class PenaltyModel(PolyhedralModel):
         cdef bint negligible
         if 0 < used < weight / 10:  # too much weight shortens steps along curved constraints
             self._set_weight(max(weight / 10, 5 * used))
-        elif self._degenerate:
-            self._set_weight(weight / 2)
         self.frame.qp.costs[self._slack] = self.faces.excess
         self.faces.prepare()
         for attempt in range(MOST_RAISES + 1):
@@ -137,13 +124,11 @@ cdef class PenaltyModel(PolyhedralModel):
             left = self.excess_left()
             negligible = weight * left <= 1e-3 * self.decrease and (
                 left <= 1e-6 * norm(self.n, self.direction))
-            self._degenerate = negligible and self.frame.qp.weights[self._slack] == 0
             if attempt == 0 and self._shed_opposed_weight():
                 continue
             if negligible or left <= (1 - self._ambition) * self.faces.excess:
                 break
-            if attempt >= (RAISES if left <= self.faces.excess else MOST_RAISES) or (
-                    weight == self._most_weight) or (
+            if attempt == MOST_RAISES or weight == self._most_weight or (
                     0.9 * before < left < self.faces.excess):  # the linearizations contradict
                 break
             before = left
@@ -283,7 +268,7 @@ cdef class PenaltyModel(PolyhedralModel):
         if trial.serious and self.is_feasible():  # what `insist` asked for has been had
             self._least_weight = min(self._least_weight, self._most_weight / WEIGHT_RANGE ** 2)
         self._concavity = max(
-            KINK_FORGETTING * self._concavity, self.frame.qp.totals[1] * self._kinks.concavity(
+            FORGETTING * self._concavity, self.frame.qp.totals[1] * self._kinks.concavity(
                 self.tolerance / self.frame.qp.totals[1]))
         self._smooth_steps += 1
         if self._smooth_steps > KINK_LIFE + n:

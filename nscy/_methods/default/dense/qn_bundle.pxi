@@ -9,8 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
-from nscy._linalg.kernels cimport axpy, copy, norm
-from nscy._methods.default.limited.long_loops cimport clip
+from nscy._linalg.kernels cimport copy, norm
 from nscy._solve.compiled cimport (
     CHECK, CONVERGED, NULL_STEP, RUNNING, SERIOUS, STALLED, Oracle, patience)
 
@@ -23,29 +22,22 @@ cdef double SMOOTH = 0.1  # a roughness below this lets the iteration act as a s
 cdef double SMOOTH_LOCALITY = 0.5  # a cut's true error there, per squared distance
 cdef double LEAST_LOCALITY = 1e-6
 cdef double MOST_LOCALITY = 0.1
-cdef double FORGETTING = 0.95  # of the concavity seen, each step
 
 cdef double GROWTH = 2.5  # most of W along a serious step
 cdef double SMOOTH_GROWTH = 1000
-# Most of W along a step across a kink. The more kinks the bundle holds, the less W has to.
-cdef double SHRINKAGE = 6, SMALL_BUNDLE_SHRINKAGE = 10, GROWN_SHRINKAGE = 2
-cdef Py_ssize_t SMALL_BUNDLE = 5  # variables for each cut
+cdef double SHRINKAGE = 6  # most of W along a step across a kink
 cdef double WIDENING = 1.45  # of all of J, after a step that gained half the prediction
 cdef double NARROWING = 0.94  # of all of J, after a null step
 # A bundle that loses no cut needs n null steps to find its way, and the metric must outlast them.
-cdef double FULL_NARROWING = 0.4, LEAST_NARROWING = 0.99
+cdef double FULL_NARROWING = 0.4  # over n
 
 cdef double CHALLENGE = 30  # of all of J, when the predicted decrease is below the tolerance
 cdef double CHALLENGE_SHARE = 0.1  # of all calls, after which the least number of them will do
 cdef double LEAST_CHALLENGES = 2
 cdef double MOST_CHALLENGES = 10
-cdef Py_ssize_t LONG_NULL_RUN = 50  # after which a search begins near where the last one ended
-cdef double REGROWTH = 1.3
 cdef Py_ssize_t WIDENINGS = 6  # in a row, until the model has a step to offer
 # In tolerances:
 cdef double SETTLED = 3  # the predicted decrease that ends a challenge
-cdef double CERTAIN = 30  # an estimated gap that needs no challenge
-cdef double DISTANT = 1000  # the possible error of an old cut at which it must be taken again
 cdef double POLISHED = 1e-3  # the predicted decrease down to which smooth steps go on
 
 
@@ -152,12 +144,10 @@ cdef class QnBundle(Form):
         predicted = self.model.decrease
         if self.challenges or self.rechecks:  # a check must not leap to another basin
             t = min(self.span() / norm(self.n, self.model.direction), 1)
-            if self.nulls > LONG_NULL_RUN and self.trial.t < 1:  # or each is shortened anew
-                t = min(t, REGROWTH * self.trial.t)
         if search(self, predicted, t, self.accuracy.rounding, self.first):
             self.learn(&self.trial, predicted)
             if self.roughness >= SMOOTH and self.bundle_size.grows(
-                    self.f, self.trial.point.g, self.model.face_count()):
+                    self.f, self.model.face_count()):
                 self._enlarge_model()
             return RUNNING
         self.nulls += 2
@@ -224,29 +214,18 @@ cdef class QnBundle(Form):
 
     cdef void update_metric(self, const Trial* trial, double factor) noexcept nogil:
         cdef bint smooth = self.roughness < SMOOTH
-        cdef double shrinkage = GROWN_SHRINKAGE if self.bundle_size.has_grown else (
-            SMALL_BUNDLE_SHRINKAGE if self.n > SMALL_BUNDLE * self.bundle_size.size else SHRINKAGE)
-        if self.left_domain:  # the edge of the domain is curvature that no gradient shows
-            axpy(self.model.frame.width, 1 / trial.t, self.model.p, self.model.q)
-        if not trial.serious:
-            bfgs_update(self.model, INFINITY, INFINITY if smooth else shrinkage, factor)
-        elif not smooth:
-            bfgs_update(self.model, GROWTH, shrinkage, factor)
-        elif not sr1_update(self.model, SMOOTH_GROWTH, factor):
-            bfgs_update(self.model, GROWTH, INFINITY, factor)
+        if not (smooth and trial.serious and sr1_update(self.model, SMOOTH_GROWTH, factor)):
+            bfgs_update(self.model, GROWTH if trial.serious else INFINITY,
+                        INFINITY if smooth else SHRINKAGE, factor)
 
     cdef double rescaling(self, const Trial* trial, double predicted) noexcept nogil:
         cdef bint smooth = self.roughness < SMOOTH
-        if self.first and trial.t < 1:
-            return sqrt(trial.t)
         if trial.t == 1 and trial.gain > predicted / 2 and not smooth:
             return WIDENING
         if self.nulls <= (self.n if self.challenges else 3 if smooth else 0):
             return 1
-        if self.bundle_size.has_grown:
-            return 1 - FULL_NARROWING / self.n
-        if self.model.has_room_for_kinks():
-            return clip(1 - FULL_NARROWING / self.n, NARROWING, LEAST_NARROWING)
+        if self.bundle_size.has_grown or self.model.has_room_for_kinks():
+            return max(1 - FULL_NARROWING / self.n, NARROWING)
         return NARROWING
 
     cdef int judge(self) except -1 nogil:
@@ -261,14 +240,11 @@ cdef class QnBundle(Form):
         if wants_gradient and (smooth or self.first or self.model.decrease <= tolerance) and (
                 self.meets_gtol()):
             return self.stop(CONVERGED, "gradient", self.measure, self.gradient_tolerance)
-        if self.model.decrease > tolerance * (SETTLED if self.challenges else 1) and not (
-                self.challenges and self.nulls > self.n and self.is_certain()):
+        if self.model.decrease > tolerance * (SETTLED if self.challenges else 1):
             return RUNNING
         # A cut from a concave piece makes a false kink where it crosses f, and draws x there.
-        if self.model.discredit(self.span(), DISTANT * tolerance):
+        if self.model.discredit(self.span(), PROVEN * tolerance):
             return self.judge() if self.solve() else self.propose_stall()
-        if not wants_gradient and self.is_certain():
-            return self.propose_convergence()
         # On a smooth function, a few more steps settle it for less than a challenge costs.
         if smooth and self.nulls < 2 and self.model.decrease > (
                 0 if wants_gradient else max(POLISHED * tolerance, 8 * self.accuracy.rounding)):
@@ -284,7 +260,7 @@ cdef class QnBundle(Form):
                 self.calls_before_challenges > (1 - CHALLENGE_SHARE) * self.oracle.nfev):
             return False
         # More challenges may find a certificate, for less than the audit's second opinion costs.
-        return self.n > FEW or self.gap() <= DOUBTFUL_ESTIMATE * self.accuracy.yardstick()
+        return self.n > FEW or self.gap() <= DOUBTFUL * self.accuracy.yardstick()
 
     cdef bint meets_gtol(self) noexcept nogil:
         """Sets `measure`. Where f is smooth, its own gradient must do and no mean of others."""
@@ -298,7 +274,7 @@ cdef class QnBundle(Form):
         return self.measure <= self.gradient_tolerance and error <= self.accuracy.tolerance
 
     cdef bint is_certain(self) noexcept nogil:
-        return self.gap() <= self.accuracy.tolerance * (PROVEN if self.challenges else CERTAIN)
+        return self.gap() <= PROVEN * self.accuracy.tolerance
 
     cdef int challenge(self) except -1 nogil:
         """A collapsed metric looks like convergence, so widen it and see whether f falls."""
@@ -312,10 +288,6 @@ cdef class QnBundle(Form):
             before = self.model.decrease
             self.model.stretch(CHALLENGE)
             self.challenges += 1
-            # A proof needs only the weights, and spares thinning the metric along n columns.
-            if self.bundle_size.has_grown and self.model.solve_qp() and self.is_certain() and (
-                    self.model.decrease <= WORTHWHILE * self.accuracy.tolerance):
-                break
             if not self.solve():
                 return self.propose_stall()
             if self.model.decrease > WORTHWHILE * self.accuracy.tolerance:

@@ -22,8 +22,6 @@ cdef class LmBundle(Form):
     cdef double _first_prediction
     cdef Py_ssize_t _steps
     cdef Py_ssize_t _concave_until
-    cdef Py_ssize_t _challenges
-    cdef double _challenged_value
 
     # The bundle steps' progress, window by window.
     cdef Py_ssize_t _phase_start
@@ -37,7 +35,6 @@ cdef class LmBundle(Form):
     cdef double _rate_to_beat
     cdef double _decade
     cdef Py_ssize_t _sweep_due
-    cdef Py_ssize_t _rest_until
     cdef Py_ssize_t _idle_sweeps
     cdef Py_ssize_t _failed_sweeps
     cdef double _alignment
@@ -47,8 +44,6 @@ cdef class LmBundle(Form):
     cdef void _follow_iterate(self) noexcept nogil
     cdef void _follow_value(self, double before) noexcept nogil
     cdef bint _bundle_step(self) except -1 nogil
-    cdef bint _challenge(self) noexcept nogil
-    cdef void _stretch(self, double factor) noexcept nogil
     cdef void _learn(self, const Trial* trial) noexcept nogil
     cdef double _locality(self) noexcept nogil
     cdef double _enough(self) noexcept nogil

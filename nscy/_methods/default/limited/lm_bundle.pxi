@@ -21,8 +21,6 @@ cdef double CONCAVE_LOCALITY = 0.2  # the same for a while after a cut lay above
 cdef Py_ssize_t CONCAVE_STEPS = 30
 cdef double MOST_GROWTH = 4  # of W along a step, in one update
 cdef double STRETCH = 2.4  # of W, after a full step among kinks that gained half the prediction
-cdef double CHALLENGE_STRETCH = 1000  # of W, when the prediction has vanished
-cdef Py_ssize_t MOST_LIMITED_CHALLENGES = 2
 
 # When to sweep. Progress is measured over windows that lengthen as the solve goes on.
 cdef double WINDOW = 20
@@ -33,9 +31,7 @@ cdef double STUCK = 0.01  # a gain or prediction this small, as a share of the l
 cdef double FIRST_DECADE = 20
 cdef double CHECK_DECADE = 40
 cdef double EFFORT = 0.03  # at least this share of all steps so far
-cdef double CHECK_EFFORT = 0.08
 cdef double DECADE_GROWTH = 0.3  # for each call of a sweep that did better than the bundle
-cdef double LATE_GAIN = 10  # times the accuracy; after a slow sweep that gained less, half of that
 
 # How hot, at first. What a sweep gains along a flat valley grows with its heat and its length. But
 # heat also moves the floor, which hides a short edge, so a long sweep is cooler.
@@ -52,7 +48,6 @@ cdef double PATIENT_DECADE = 300  # from here on, a sweep that was stranded coun
 cdef double ALIGNED = 2
 cdef double VANISHED = 1e-5  # an alignment that speaks for a minimum by itself
 cdef double STRANDING_SLACK = 30  # times the accuracy asked for, and more for slower sweeps
-cdef double CLEAN_HEAT = 300  # coming down unaided from here makes up for being stranded higher
 cdef Py_ssize_t MOST_FAILURES = 4
 
 
@@ -97,7 +92,7 @@ cdef class LmBundle(Form):
     cdef int relearn(self) except -1 nogil:
         self.bundle.restart(self.g)
         self.sweep.record(self.g)
-        self._challenged_value, self._confirmed = self.f, False
+        self._confirmed = False
         self.predicted = min(self.first_length * (norm(self.n, self.g) or 1), 1e300)
         self._first_prediction = self._first_prediction or self.predicted
         self._decade, self._rate_to_beat, self._window_gain = FIRST_DECADE, INFINITY, -1
@@ -146,7 +141,7 @@ cdef class LmBundle(Form):
             return False
         self.predicted = self._subproblem.decrease
         if self.predicted <= STUCK * self._enough():
-            return self._challenge()
+            return False
         self.bundle.make_room()
         self.metric.make_room()
         self.trial.point.g = self.bundle.rows[self.bundle.count]
@@ -154,21 +149,6 @@ cdef class LmBundle(Form):
             return False
         self._learn(&self.trial)
         return True
-
-    cdef bint _challenge(self) noexcept nogil:
-        """Cuts that cancel may hide a slope that a wider metric would follow. Try that twice."""
-        if self._challenged_value - self.f > self._enough():
-            self._challenged_value, self._challenges = self.f, 0
-        if self._challenges >= MOST_LIMITED_CHALLENGES or not self._bundle_alignment() <= CANCELLED:
-            return False
-        self._challenges += 1
-        self.step_kind = CHECK
-        self._stretch(CHALLENGE_STRETCH)
-        return True
-
-    cdef void _stretch(self, double factor) noexcept nogil:
-        self.metric.stretch(factor)
-        self.bundle.stretch(factor)
 
     cdef bint place(self) noexcept nogil:
         self._subproblem.trial_point(self.trial.t, self._point)
@@ -259,7 +239,9 @@ cdef class LmBundle(Form):
         if self.bundle.least_error() < -1e-3 * self.predicted - self._enough() / 100:
             self._concave_until = self._steps + CONCAVE_STEPS
         if trial.t == 1 and -change > self.predicted / 2:
-            self._stretch(pow(STRETCH, self.metric.roughness))
+            share = pow(STRETCH, self.metric.roughness)
+            self.metric.stretch(share)
+            self.bundle.stretch(share)
 
     cdef double _locality(self) noexcept nogil:
         return CONCAVE_LOCALITY if self._steps < self._concave_until else LIMITED_LOCALITY
@@ -280,8 +262,8 @@ cdef class LmBundle(Form):
         cdef Py_ssize_t steps = self._steps - self._window_start
         cdef double gain = self._window_value - self.f
         cdef double since_sweep = self.sweep.origin_value - self.f
-        if not stuck and (self._steps < self._rest_until or steps < (
-                WINDOW + 0.02 * self._steps + 0.1 * (self._steps - self._phase_start))):
+        if not stuck and steps < (
+                WINDOW + 0.02 * self._steps + 0.1 * (self._steps - self._phase_start)):
             return RUNNING
         if self._confirmed and since_sweep <= self._negligible:
             return self.stop(CONVERGED, "decrease in the last check", since_sweep, self._negligible)
@@ -303,7 +285,7 @@ cdef class LmBundle(Form):
             self.accuracy.scale, min(fabs(self.f) or INFINITY, reach))
         self._decade = max(self._decade, EFFORT * self._steps)
         if self.checking:
-            self._decade = max(self._decade, CHECK_EFFORT * self._steps, CHECK_DECADE)
+            self._decade = max(self._decade, CHECK_DECADE)
         heat *= min(CHECK_DECADE / self._decade, 1)
         heat = max(heat, SWEEP_HEAT * self._sweep_gain, WINDOW_HEAT * self._window_gain)
         self._alignment = self._bundle_alignment() if self.checking else INFINITY
@@ -335,9 +317,6 @@ cdef class LmBundle(Form):
         cdef bint won = rate >= self._bundle_rate, gained = gain > self._enough()
         cdef int status = self._judge_sweep(gain)
         cdef double growth = DECADE_GROWTH if won else DECADE_GROWTH / 10
-        if self._decade > PATIENT_DECADE and self.sweep.stranded_at < 10 * self._enough() and (
-                gain < LATE_GAIN * self.accuracy.tolerance):
-            growth = min(growth, DECADE_GROWTH / 2)
         self._decade += growth * min(self.sweep.calls, 5 * self._decade)
         self._rate_to_beat = rate if won else max(rate / 10, self._bundle_rate / 1000)
         self._sweep_gain, self._sweep_due = gain, 3 * self._steps
@@ -348,7 +327,7 @@ cdef class LmBundle(Form):
         elif gained:
             self.metric.count = 0
         self.bundle.restart(self.g)
-        self._phase_start, self._window_gain, self._challenges = self._steps, -1, 0
+        self._phase_start, self._window_gain = self._steps, -1
         self._open_window()
         return status
 
@@ -359,19 +338,14 @@ cdef class LmBundle(Form):
         cdef bint balanced = (self._alignment <= CANCELLED
                               or self.sweep.balanced_at <= BALANCE_SLACK * enough)
         # Where a walk is stranded, the best point may be too. Low down, a second walk settles it.
-        cdef bint clean = self.sweep.clean_from >= CLEAN_HEAT * enough
-        cdef bint excused = self._alignment <= VANISHED or (clean and patience > 1)
-        cdef double stranded_at = 0 if excused else self.sweep.stranded_at
-        cdef bint hurried = not clean and (
-            stranded_at > STRANDING_SLACK * patience ** 2 * accuracy + self.accuracy.rounding)
+        cdef double stranded_at = 0 if self._alignment <= VANISHED else self.sweep.stranded_at
+        cdef bint hurried = stranded_at > (
+            STRANDING_SLACK * patience ** 2 * accuracy + self.accuracy.rounding)
         # What a sweep gains along a flat valley grows with the square of its length.
         self._negligible = self.accuracy.rounding + accuracy * min(
             (self._decade / THOROUGH_DECADE) ** 2, 0.5)
         self._confirmed = self.checking = False
-        if (not balanced and self.sweep.alignment > ALIGNED and patience > 1
-                and gain <= 10 * self._doubt()):
-            self._failed_sweeps += 1  # it pushed one way throughout, and gained only by luck
-        elif gain > self._negligible:
+        if gain > self._negligible:
             self._failed_sweeps = self._idle_sweeps = 0
         elif balanced and not hurried:
             self._idle_sweeps += 1
@@ -382,7 +356,6 @@ cdef class LmBundle(Form):
             self._failed_sweeps += patience > 1
         else:  # no sign of a minimum either; where many pieces tie, that takes more patience
             self._failed_sweeps += self.sweep.alignment > ALIGNED or self.sweep.window > 3 * self.n
-            self._rest_until = self._steps + self.sweep.calls
         if self._failed_sweeps == MOST_FAILURES:
             return self.stop(STALLED, "inconclusive checks", MOST_FAILURES, MOST_FAILURES - 1)
         return RUNNING

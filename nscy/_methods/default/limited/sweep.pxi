@@ -208,7 +208,6 @@ cdef class Sweep:
 
     cdef void _return_to(self, Method method) noexcept nogil:
         cdef Py_ssize_t i
-        self.clean_from = self.temperature
         for i in range(self._n):
             self._walk.heat[i] = 1
         copy(self._n, method.x, self._walk.point)

@@ -6,9 +6,21 @@ cimport cython
 from libc.math cimport fabs
 
 from nscy._linalg.kernels cimport all_finite, copy, zero
+from nscy._solve.compiled cimport Domain
 
 cdef enum:
     BATCH_NUMBERS = 1 << 20  # in the points, and in the values, that are asked for at once
+
+
+cdef void aim(Domain domain, const double* base, const double* steps, double* targets,
+              double* opposites) noexcept nogil:
+    """Where each entry moves to, and the other way; it stays where a bound is in that way."""
+    cdef Py_ssize_t i
+    for i in range(domain.n):
+        targets[i] = domain.moved(i, base[i], steps[i])
+        opposites[i] = domain.moved(i, base[i], base[i] - targets[i])
+        if (opposites[i] > base[i]) == (targets[i] > base[i]):
+            opposites[i] = base[i]
 
 
 @cython.final

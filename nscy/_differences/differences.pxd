@@ -3,7 +3,7 @@ from nscy._solve.compiled cimport Estimator, Incumbent
 
 
 cdef class Differences(Estimator):
-    cdef StepRule rule  # None for complex steps
+    cdef ObjectiveSteps rule  # None for complex steps
 
     cdef Py_ssize_t _n
     cdef Shortcuts _shortcuts

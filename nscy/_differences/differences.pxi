@@ -29,9 +29,8 @@ cdef class Differences(Estimator):
         if steps is not None:
             self._given_steps = memory.copy_of(steps, n)
         if not self.exact:
-            self.rule, self._best = StepRule(stencil, best), best
-            source = ObjectiveSource(stencil)
-            self._shortcuts, self._mixtures = Shortcuts(source), Mixtures(source)
+            self.rule, self._best = ObjectiveSteps(stencil, best), best
+            self._shortcuts, self._mixtures = Shortcuts(stencil), Mixtures(stencil)
             self._smooth = SmoothDifferences(stencil)
         self._steps = memory.doubles(n) if self.rule is None else self.rule.steps
         self._base = memory.doubles(n)
@@ -77,9 +76,6 @@ cdef class Differences(Estimator):
         if not believed:
             self._shortcuts.forget()
         return believed
-
-    cdef bint rests_on_flaw(self, const double* x, double f) except -1:
-        return not self.exact and self.rule.rests_on_flaw(x, f)
 
     cdef bint refine(self, const double* x, double f) except -1:
         return not self._smooth.active and self._smooth.engage(
@@ -187,24 +183,22 @@ cdef class Differences(Estimator):
         cdef double* base = self._base
         cdef double* targets = self._targets
         cdef double* opposites = self._opposites
+        cdef double* end = self.stencil.ray
         cdef Py_ssize_t i, n = self._n
-        for i in range(n):
-            targets[i] = self.stencil.domain.moved(i, base[i], self._steps[i])
+        aim(self.stencil.domain, base, self._steps, targets, opposites)
         self.stencil.along_axes(base, targets, self._values)
         for i in range(n):
             if targets[i] != base[i] and self._values[i] - value > fabs(value) / 10:
-                copy(n, base, opposites)
-                opposites[i] = targets[i]
-                if self._is_cliff(base, value, opposites, self._values[i]):
+                copy(n, base, end)
+                end[i] = targets[i]
+                if self._is_cliff(base, value, end, self._values[i]):
                     self._values[i] = NAN
 
         # The other side: for central differences, and where the first one left the domain.
         for i in range(n):
-            opposites[i], self._opposite_values[i] = base[i], value
-            if targets[i] != base[i] and (self._central or not isfinite(self._values[i])):
-                opposites[i] = self.stencil.domain.moved(i, base[i], base[i] - targets[i])
-                if (opposites[i] > base[i]) == (targets[i] > base[i]):  # a bound is in the way
-                    opposites[i] = base[i]
+            self._opposite_values[i] = value
+            if not self._central and isfinite(self._values[i]):
+                opposites[i] = base[i]
         self.stencil.along_axes(base, opposites, self._opposite_values)
 
         for i in range(n):

@@ -1,6 +1,7 @@
 cimport cython
 
 from nscy._linalg.compiled cimport Workspace
+from nscy._solve.compiled cimport Source
 
 
 @cython.final

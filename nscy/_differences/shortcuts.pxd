@@ -1,6 +1,7 @@
 cimport cython
 
 from nscy._linalg.compiled cimport Workspace
+from nscy._solve.compiled cimport Source
 
 
 # Where a Jacobian is wanted, and where its differences would be taken.

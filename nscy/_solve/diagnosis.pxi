@@ -163,11 +163,14 @@ cdef class Diagnosis:
     cdef double measure_noise(self) except -1:
         cdef Incumbent best = self._gateway.best
         cdef Workspace memory = Workspace()
+        cdef NoiseProbe probe = NoiseProbe(self._stencil)
         cdef double* scales = memory.doubles(best.n)
         cdef Py_ssize_t i
         for i in range(best.n):
             scales[i] = self._scale(i)
-        return self._stencil.noise(best.x, scales, self._gateway.precision * fabs(best.f))
+        probe.expected[0] = self._gateway.precision * fabs(best.f)
+        probe.measure(best.x, scales)
+        return probe.levels[0]
 
     cdef double _scale(self, Py_ssize_t i) noexcept:
         cdef double typical = self._gateway.best.first_size / sqrt(self._gateway.n)

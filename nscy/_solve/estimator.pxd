@@ -8,8 +8,6 @@ cdef class Estimator:
     cdef int gradient(self, const double* x, double f, double* g) except -1 nogil
     # Whether a method's stop at x can be believed. Later gradients take adaptive steps.
     cdef bint review(self, const double* x, double f) except -1
-    # Whether a cut that lies too high, made since the last review, is active at x. Costs no call.
-    cdef bint rests_on_flaw(self, const double* x, double f) except -1
     # Later gradients are to be as accurate as f near x allows. Returns whether they will differ.
     cdef bint refine(self, const double* x, double f) except -1
     # False again once the longer steps of such a gradient have met a kink.

@@ -8,9 +8,6 @@ cdef class Estimator:
     cdef bint review(self, const double* x, double f) except -1:
         return _abstract()
 
-    cdef bint rests_on_flaw(self, const double* x, double f) except -1:
-        return _abstract()
-
     cdef bint refine(self, const double* x, double f) except -1:
         return _abstract()
 

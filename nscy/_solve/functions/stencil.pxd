@@ -1,10 +1,8 @@
 from nscy._linalg.compiled cimport Workspace
 
 
-cdef class Stencil:
+cdef class Stencil(Source):
     cdef Objective objective
-    cdef Py_ssize_t n
-    cdef Domain domain
     # Scratch vectors, free between calls.
     cdef double* point
     cdef double* ray
@@ -19,17 +17,10 @@ cdef class Stencil:
     cdef double draw(self) noexcept nogil
     # NaN for a value that marks x as outside the domain.
     cdef int value(self, const double* x, double* f) except -1 nogil
-    # Rows in, values out.
-    cdef int values(self, Py_ssize_t count, const double* points, double* out) except -1 nogil
     # values[i] = f(x with entry i set to targets[i]); left alone where targets[i] is x[i].
     cdef int along_axes(self, const double* x, const double* targets,
                         double* values) except -1 nogil
-    # The typical error of a value near x, where `scales` are the variables' sizes. A first estimate
-    # that is not far above `expected` is accepted. 0 if f is constant or not finite there.
-    cdef double noise(self, const double* x, const double* scales, double expected) except -1 nogil
     cdef int _call_batch(self, Py_ssize_t count, double* out) except -1 nogil
-    cdef double _scatter(self, const double* x, const double* scales,
-                         double spacing, double expected) except -1 nogil
 
 
 cdef inline double next_draw(unsigned long long* state) noexcept nogil:
@@ -38,8 +29,3 @@ cdef inline double next_draw(unsigned long long* state) noexcept nogil:
     state[0] = state[0] * 6364136223846793005ULL + 1442695040888963407ULL
     cdef double uniform = (state[0] >> 11) / 4503599627370496.0 - 1
     return uniform + (0.5 if uniform >= 0 else -0.5)
-
-
-# From values at four nodes, `stride` apart. Its typical size is that of independent errors in them.
-cdef double third_difference(const double* nodes, const double* values,
-                             Py_ssize_t stride) noexcept nogil

@@ -1,6 +1,7 @@
 """Nonsmooth, nonconvex minimization behind SciPy's interface."""
 
 from nscy._front import callables as _callables
+from nscy._front.fits.curve_fit import curve_fit
 from nscy._front.minimize import minimize
 from nscy._front.residuals import minimize_residuals
 from nscy._tools.autodiff import from_jax, from_torch
@@ -28,6 +29,7 @@ globals().update(_callables.CALLABLES)
 __all__ = [
     "certify",
     "check_grad",
+    "curve_fit",
     "from_jax",
     "from_torch",
     "minimize",

@@ -1,4 +1,4 @@
-"""Each example leaves `result`, and an `optimum` that it found without nscy."""
+"""Each example leaves a `result` or its `loss`, and an `optimum` that it found without nscy."""
 
 import runpy
 from functools import cache
@@ -20,8 +20,10 @@ def run(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_reaches_the_optimum(name):
     example = run(name)
-    assert example["result"].success
-    assert example["result"].fun == pytest.approx(example["optimum"], rel=1e-6)
+    if "result" in example:
+        assert example["result"].success
+    value = example["result"].fun if "result" in example else example["loss"]
+    assert value == pytest.approx(example["optimum"], rel=1e-6)
     assert name in (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
 
 

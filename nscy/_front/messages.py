@@ -54,6 +54,10 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
         "where its jac (or finite_diff_jac_sparsity) gives {threshold:.3g}. Mend that, or leave "
         "it out."
     ),
+    (Status.WRONG_GRADIENT, "pattern"): (
+        "jac_sparsity appears to leave out entries: the Jacobian that it gives misses the change "
+        "in fun by a share of {measure:.2g}. Mend it, or leave it out."
+    ),
     (Status.INFEASIBLE, None): (
         "The constraints appear infeasible: the least violation found is {maxcv:.2g}, more than "
         "feasibility_tolerance. Check them, or try another start."
@@ -66,6 +70,14 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
         "Stopped by noise in fun: {name} {measure:.2g} > {threshold:.2g} hides any further "
         "decrease. Compute fun more accurately (in float64), or accept this point."
     ),
+    (Status.NOISE_LIMIT, "valley"): (
+        "Stopped in a valley too thin for float64: the Jacobian's scaled columns have a singular "
+        "value of {measure:.2g}. Centre the data, as in t - t.mean(), or use other parameters."
+    ),
+    (Status.NOISE_LIMIT, "outlier"): (
+        "Stopped because residual {threshold:.0f} is {measure:.3g}, so large that its rounding "
+        "hides the others. If it comes from a fill value, leave that point out."
+    ),
     (Status.STOPPED_BY_CALLBACK, None): "`callback` raised `StopIteration`.",
 }
 
@@ -73,6 +85,10 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
 def message(status: int, name: str, measure: float, threshold: float, maxcv: float) -> str:
     template = _TEMPLATES.get((status, name.rstrip(" 0123456789"))) or _TEMPLATES[status, None]
     return template.format(name=name, measure=measure, threshold=threshold, maxcv=maxcv)
+
+
+def is_about_noise(text: str) -> bool:
+    return text.startswith(_TEMPLATES[Status.NOISE_LIMIT, None].partition(":")[0])
 
 
 def about_numb(variables: list[int]) -> str:

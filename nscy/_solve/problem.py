@@ -68,6 +68,11 @@ class Problem(NamedTuple):
         return len(self.x0)
 
     @property
+    def sides(self) -> Box:
+        """The box, also if it is all space."""
+        return self.box or (np.full(self.n, -np.inf), np.full(self.n, np.inf))
+
+    @property
     def row_count(self) -> int:
         return len(self.linear.lower) if self.linear else 0
 

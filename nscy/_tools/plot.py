@@ -1,4 +1,4 @@
-"""Pictures of a run: convergence, and the path over the contours of a function of two variables."""
+"""Pictures of a run: convergence, the path over contours, and the residuals of a fit."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 GRID = 120
 LEVELS = 16
+OUTLYING = 30  # times the upper quartile of the residuals' sizes
 Runs = dict[str, OptimizeResult]
 
 
@@ -29,11 +30,12 @@ def plot(
     bounds: Any = None,
     axes: Any = None,
 ) -> "Figure":
-    """Draw how one or several runs converged and, in two variables, the paths they took.
+    """Draw how one or several runs converged, their paths in two variables, and residuals.
 
     Results with a history (``options={"history": True}``) get two panels: the best value so far,
     and the certificate's norm and error, each against calls. With `fun` there is a panel for the
-    paths, which need ``options={"return_all": True}``. Needs matplotlib.
+    paths, which need ``options={"return_all": True}``. Fits get a last panel, of their residuals.
+    Needs matplotlib.
 
     Parameters
     ----------
@@ -64,7 +66,8 @@ def plot(
     pyplot = require("matplotlib.pyplot", "nscy.plot")
     runs = _labelled(results)
     panels: list[Callable[[Axes], None]] = []
-    if fun is None or any("history" in run for run in runs.values()):
+    are_fits = all("residuals" in run for run in runs.values())
+    if (fun is None and not are_fits) or any("history" in run for run in runs.values()):
         _need(runs, "history", "history")
         panels += [lambda ax: _draw_gaps(ax, runs, fstar), lambda ax: _draw_certificates(ax, runs)]
     if fun is not None:
@@ -73,6 +76,9 @@ def plot(
             raise ValueError(f"contours of fun need two variables, not {sizes.pop()}")
         surface = _surface(runs, fun, args if isinstance(args, tuple) else (args,), bounds)
         panels.append(lambda ax: _draw_paths(ax, runs, *surface))
+    # Given axes for the other panels alone, it draws those alone.
+    if are_fits and (axes is None or np.size(axes) != len(panels)):
+        panels.append(lambda ax: _draw_residuals(ax, runs))
     if axes is None:
         size = 4.4 * len(panels), 3.8
         axes = pyplot.subplots(1, len(panels), figsize=size, layout="constrained")[1]
@@ -139,6 +145,19 @@ def _draw_certificates(ax: "Axes", runs: Runs) -> None:
     keys = [ax.plot([], [], style, color="0.3", lw=1)[0] for style in styles.values()]
     ax.legend(keys, list(styles), fontsize="small")
     _finish(ax, runs, "Certificate")
+
+
+def _draw_residuals(ax: "Axes", runs: Runs) -> None:
+    ax.axhline(0, color="0.3", lw=0.8)
+    for k, (label, run) in enumerate(runs.items()):
+        ax.plot(run.residuals, ".", color=f"C{k}", markersize=4, label=label)
+    # A few outliers would flatten the rest, so beyond those the scale is logarithmic.
+    sizes = np.abs(np.concatenate([run.residuals for run in runs.values()]))
+    sizes = sizes[np.isfinite(sizes)]
+    if sizes.size and 0 < OUTLYING * (usual := np.quantile(sizes, 0.75)) < sizes.max():
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
+    ax.set(title="Residuals", xlabel="index")
+    ax.grid(alpha=0.3)
 
 
 def _surface(

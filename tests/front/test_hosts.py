@@ -18,7 +18,9 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::scipy.optimize.OptimizeWarning")
-@pytest.mark.parametrize("page", ["scipy.md", "reference.md", "gradients.md", "residuals.md"])
+@pytest.mark.parametrize(
+    "page", ["scipy.md", "reference.md", "gradients.md", "residuals.md", "curve-fit.md"]
+)
 def test_the_code_on_the_page_runs(page):
     """Its own assertions are the check."""
     blocks = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)

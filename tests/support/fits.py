@@ -22,6 +22,7 @@ class Fit:
     least: float
     arguments: dict = field(default_factory=dict)
     accuracy: float = 1e-7  # of the fall, or of the least loss if that is smaller and not 0
+    floor: float | None = None  # stands in for that share of the fall
 
 
 def least_by_lp(a, y, loss, quantile=None, bounds=(None, None), row=None):
@@ -154,7 +155,81 @@ def simulated(rng):
     return Fit(miss, np.ones(2), 0.9, {}, 100 * rtol + 1e-7)
 
 
-FITS = {f.__name__: f for f in (linear, warped, kinked, squares, huber, ball, enclosing, simulated)}
+def least_of_linear(a, y, loss, quantile=None, f_scale=1.0):
+    """For any named loss, and a design that is well conditioned."""
+    if loss in ("l1", "linf", "quantile"):
+        return least_by_lp(a, y, loss, quantile)
+    start, tight = np.linalg.lstsq(a, y)[0], {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
+    named = {"loss": "linear" if loss == "l2" else loss, "f_scale": f_scale}
+    return least_squares(lambda x: a @ x - y, start, lambda x: a, **named, **tight).cost
+
+
+def any_loss(rng):
+    return some_loss(rng) if rng.random() < 0.5 else {"loss": str(rng.choice(["l2", "huber"]))}
+
+
+def dated(rng):
+    """A polynomial in calendar years, or in Unix time to any unit: a thin valley."""
+    degree, m = rng.integers(1, 4), rng.integers(15, 80)
+    u = np.sort(rng.uniform(-1, 1, m))
+    t = 1.7e9 * (1 + u * 10 ** (-rng.uniform(4, 9) / degree)) * rng.choice([1e-6, 1, 1e3, 1e9])
+    a, clean = np.vander(t, degree + 1), np.vander(u, degree + 1)
+    y, arguments = clean @ rng.normal(0, 3, degree + 1) + rng.normal(size=m), any_loss(rng)
+    least = least_of_linear(clean, y, **arguments)
+    if rng.random() < 0.4:
+        arguments["jac"] = lambda x: -a
+    if rng.random() < 0.3:
+        arguments["bounds"] = Bounds(-1e14, 1e14)
+    return Fit(lambda x: y - a @ x, np.zeros(degree + 1), least, arguments, 1e-4, 0.0)
+
+
+def growth(rng):
+    """An exponential, against days or years, from a start that may be too high by 1e40."""
+    days, rate = np.linspace(0, rng.uniform(20, 100), 30), rng.uniform(0.01, 0.06)
+    t, start = (days, [1, 1]) if rng.random() < 0.6 else (1950 + days, [1, 0.01])
+    y, arguments = 10 ** rng.uniform(-3, 4) * np.exp(rate * days), any_loss(rng)
+    y[3::9] += y[0] * np.array([0.1, -0.1, 0.1]) * rng.integers(2)
+    truth = [y[0] * np.exp(-rate * t[0]), rate]
+
+    def fun(x):
+        return y - x[0] * np.exp(x[1] * t)
+
+    if arguments["loss"] in ("l2", "huber"):
+        named = {"loss": arguments["loss"].replace("l2", "linear"), "x_scale": "jac"}
+        centred = least_squares(
+            lambda z: y - z[0] * np.exp(z[1] * days), [y[0], rate], **named, ftol=1e-15, gtol=None
+        )
+        return Fit(fun, np.array(start, float), centred.cost, arguments, 1e-6, y.sum() * 1e-6)
+    least = np.abs(fun(truth)).sum()
+    return Fit(fun, np.array(start, float), least, {"loss": "l1"}, 1e-6, y.sum() * 1e-6)
+
+
+def lopsided(rng):
+    """Columns from 1e-18 to 1e18, with every variable at 0 and perhaps on its bound."""
+    n = rng.integers(2, 7)
+    a, units = rng.normal(size=(30, n)), 10.0 ** rng.choice([-18, -9, 0, 0, 9], n)
+    if rng.random() < 0.3:  # each variable has rows of its own
+        a *= np.arange(30)[:, None] % n == np.arange(n)
+    y, arguments = a @ rng.uniform(2, 4, n) + 0.1 * rng.normal(size=30), any_loss(rng)
+    least = least_of_linear(a, y, **arguments)
+    if rng.random() < 0.5:
+        arguments["bounds"] = Bounds(0, np.inf)
+    return Fit(lambda x: y - a @ (x / units), np.zeros(n), least, arguments)
+
+
+def tiny(rng):
+    """Data near 1e-12, and a start of 1."""
+    t, size = np.linspace(0, 3, 30), 10 ** rng.uniform(-15, -6)
+    a, arguments = np.c_[np.exp(-t), np.sin(3 * t), t], any_loss(rng)
+    y = a @ rng.normal(size=3) + 0.1 * rng.normal(size=30)
+    is_squared = arguments["loss"] in ("l2", "huber")
+    least = least_of_linear(a, y, **arguments) * size ** (1 + is_squared)
+    arguments["f_scale"] = size
+    return Fit(lambda x: size * y - a @ np.sinh(x), np.ones(3), least, arguments, 1e-7, 0.0)
+
+
+_KINDS = linear, warped, kinked, squares, huber, ball, enclosing, simulated
+FITS = {f.__name__: f for f in (*_KINDS, dated, growth, lopsided, tiny)}
 
 
 def solve(name, seed, **arguments):
@@ -165,7 +240,8 @@ def solve(name, seed, **arguments):
         warnings.simplefilter("ignore")
         result = nscy.minimize_residuals(fit.fun, fit.x0, **arguments)
         first = nscy.minimize_residuals(fit.fun, fit.x0, **arguments, options={"maxiter": 0}).fun
-    size = max(abs(fit.least), 1e-3 * abs(first - fit.least)) or 1
+    floor = 1e-3 * abs(first - fit.least) if fit.floor is None else fit.floor
+    size = max(abs(fit.least), floor) or 1
     return result, abs(result.fun - fit.least) / size / fit.accuracy
 
 

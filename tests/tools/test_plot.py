@@ -84,3 +84,14 @@ def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         nscy.plot(solve())
+
+
+def test_a_fit_shows_its_residuals():
+    y = np.r_[np.cos(np.arange(20)), 1e4]
+    fit = nscy.minimize_residuals(lambda p: y - p, [1.0], options={"history": True})
+    panels = nscy.plot(fit).axes
+    assert len(panels) == 3 and panels[2].get_yscale() == "symlog"
+    np.testing.assert_array_equal(panels[2].lines[-1].get_ydata(), fit.residuals)
+    assert nscy.plot(fit, axes=panels[:2]) is panels[0].figure
+    del fit["history"]
+    assert [panel.get_title() for panel in nscy.plot(fit).axes] == ["Residuals"]

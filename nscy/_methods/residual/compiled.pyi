@@ -1,17 +1,50 @@
 from collections.abc import Callable
 from typing import Any
 
-from nscy._solve.compiled import Incumbent, Method, Objective, VectorFunction
-from nscy._typing import Array
+from nscy._solve.compiled import Incumbent, Method, Objective, Oracle, VectorFunction
+from nscy._typing import Array, Matrix
 
 KINDS: dict[str, int]
 
 class Loss:
-    def __init__(self, loss: str | Callable[..., Any], quantile: Any, minimize: Any) -> None: ...
+    name: str | None
+    is_smooth: bool
+    low: float
+    high: float
+    scale: float
+    def __init__(
+        self, loss: str | Callable[..., Any], quantile: Any, scale: float, minimize: Any
+    ) -> None: ...
     def __call__(self, residuals: Array) -> tuple[float, Array]: ...
+    def curvatures(self, residuals: Array) -> Array: ...
+
+class Slopes:
+    def __init__(
+        self,
+        function: VectorFunction,
+        start: Array,
+        box: Any,
+        layout: Any,
+        sizes: Array | None,
+        own_first: bool,
+    ) -> None: ...
 
 class ResidualObjective(Objective):
-    def __init__(self, function: VectorFunction, loss: Loss, best: Incumbent) -> None: ...
+    excess_noise: float
+    curvature_inverse: Array | None
+    def __init__(
+        self,
+        function: VectorFunction,
+        slopes: Slopes,
+        loss: Loss,
+        best: Incumbent,
+    ) -> None: ...
     def best_residuals(self) -> Array: ...
+    def best_jacobian(self) -> tuple[Matrix, Array]: ...
 
 class TrustForm(Method): ...
+
+class Relay(Method):
+    def __init__(
+        self, gateway: Oracle, settings: dict[str, Any], new_audited: Callable[[], Method]
+    ) -> None: ...

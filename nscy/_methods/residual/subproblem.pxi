@@ -15,6 +15,8 @@ from nscy._methods.residual.cuts import explore
 cdef double STEEP = 1e4  # the penalty on a row, over what the loss varies by as the row does
 cdef double ROW_ERROR = 1e-9  # of a row's variation: a larger violation is no error of the solve
 cdef double SNAP = 1e-7  # of a radius: from here a variable with a multiplier goes on its bound
+cdef double AXIS_REACH = 4  # times the residuals' length: the most that a step along an axis does
+cdef double FAR_OUT = 3  # times the scale of a robust loss
 cdef double VERTEX = 1e5  # a pivot that only kinks and limits explain
 
 
@@ -24,7 +26,9 @@ cdef class Subproblem:
     # the linearized ones.
     cdef object jacobian, hessian, radii, lower, upper, rows
     cdef double variation  # of the loss over the box, at most
-    cdef double accuracy
+    cdef double accuracy, rounding
+    cdef object axes  # of the Jacobian if its valley is thin, or else None
+    cdef object base, weights  # for a smooth loss: the residuals at the iterate, and its curvatures
 
     # What `solve` leaves.
     cdef object step
@@ -32,10 +36,11 @@ cdef class Subproblem:
     cdef object multipliers  # of the bounds, then of the rows
     cdef object row_prices  # a multiplier of the usual size, for each row
     cdef double intercept  # the loss is at least this plus duals . (change in the residuals)
-    cdef object gram  # of the Jacobian, for a sum of squares
+    cdef object gram  # of the Jacobian, for a smooth loss
     cdef bint is_elastic  # the step does not meet the rows
     cdef bint is_vertex
 
+    cdef bint _is_kinked  # the step is that of the L1 loss which a robust one resembles
     cdef Loss _loss
     cdef Budget _budget
 
@@ -44,9 +49,77 @@ cdef class Subproblem:
 
     cdef double value(self, residuals, step) except? -1:
         """Of the model, without the rows."""
-        return self._loss(residuals + self.jacobian @ step)[0] + step @ self.hessian @ step / 2
+        cdef double bend = step @ self.hessian @ step / 2
+        if self._loss.kind <= SQUARES or self._is_kinked:
+            return self._loss(residuals + self.jacobian @ step)[0] + bend
+        value, slopes = self._loss(self.base)
+        change = residuals - self.base + self.jacobian @ step
+        return value + (slopes + self.weights * change / 2) @ change + bend
 
     cdef bint solve(self, residuals, row_lower, row_upper) except -1:
+        self._is_kinked = False
+        if not self._solve_in_box(residuals, row_lower, row_upper):
+            return False
+        if self.axes is not None and not self.is_elastic:
+            self._improve_along_axes(residuals, row_lower, row_upper)
+        if self._loss.kind in (HUBER, SOFT_L1) and not self.is_elastic and (
+                np.median(np.abs(residuals)) > FAR_OUT * self._loss.scale):
+            self._improve_as_kinks(residuals, row_lower, row_upper)
+        return True
+
+    cdef int _improve_as_kinks(self, residuals, row_lower, row_upper) except -1:
+        """Far beyond its scale a robust loss is all but L1, whose kinks no parabola foresees."""
+        cdef Loss loss = Loss("l1", None, 1, None)
+        cdef Subproblem other = Subproblem(loss, self._budget)
+        loss.low, loss.high = -self._loss.scale, self._loss.scale
+        other.jacobian, other.hessian, other.radii = self.jacobian, self.hessian, self.radii
+        other.lower, other.upper, other.rows = self.lower, self.upper, self.rows
+        other.axes, other.variation = self.axes, self.variation
+        other.accuracy, other.rounding = self.accuracy, self.rounding
+        if other.solve(residuals, row_lower, row_upper) and not other.is_elastic:
+            self._is_kinked = True
+            self._is_kinked = self.value(residuals, other.step) < min(
+                self.value(residuals, self.step), self.value(residuals, 0 * self.step))
+        if self._is_kinked:
+            self.step, self.multipliers = other.step, other.multipliers
+            self.duals, self.intercept = other.duals, self.value(residuals, other.step) - (
+                other.duals @ self.jacobian @ other.step)
+        return 0
+
+    cdef int _improve_along_axes(self, residuals, row_lower, row_upper) except -1:
+        """The same problem in the Jacobian's axes, where the box becomes rows."""
+        cdef Subproblem turned = Subproblem(self._loss, self._budget)
+        axes, n, count = self.axes, len(self.radii), len(self.rows)
+        extents = np.sqrt(n) / np.abs(axes.directions / self.radii[:, None]).max(axis=0)
+        lengths = np.fmin(extents, AXIS_REACH * (np.linalg.norm(residuals) or INFINITY) / (
+            np.where(axes.is_lost, axes.least_value, axes.values)))
+        basis = axes.directions * lengths
+        turned.jacobian = self.jacobian @ (basis * ~axes.is_lost)
+        turned.hessian, turned.radii = basis.T @ self.hessian @ basis, np.ones(n)
+        turned.rows = np.r_[self.rows @ basis, basis]
+        turned.lower, turned.upper = np.full(n, -np.inf), np.full(n, np.inf)
+        turned.base, turned.weights, turned.accuracy = self.base, self.weights, self.accuracy
+        turned.variation = axes.values @ lengths * (np.linalg.norm(self._loss(residuals)[1]) or 1)
+        lower, upper = np.maximum(self.lower, -self.radii), np.minimum(self.upper, self.radii)
+        widths = np.abs(basis).sum(axis=1)
+        if not turned.solve(
+                residuals, np.r_[row_lower, np.where(lower < -widths, -np.inf, lower)],
+                np.r_[row_upper, np.where(upper > widths, np.inf, upper)]) or turned.is_elastic:
+            return 0
+        forces = turned.multipliers[n + count:]
+        forces[np.where(forces > 0, upper != self.upper, lower != self.lower)] = 0
+        step = np.clip(basis @ turned.step, lower, upper)
+        bound = np.where(forces > 0, upper, lower)
+        forces[np.abs(bound - step) > SNAP * widths] = 0
+        step = np.where(forces != 0, bound, step)
+        if self.value(residuals, step) <= self.value(residuals, self.step) + self.accuracy + (
+                self.rounding):
+            self.step, self.duals, self.intercept = step, turned.duals, turned.intercept
+            self.multipliers = np.r_[forces, turned.multipliers[n:n + count]]
+            self.is_vertex = turned.is_vertex
+        return 0
+
+    cdef bint _solve_in_box(self, residuals, row_lower, row_upper) except -1:
         cdef Kind kind = self._loss.kind
         cdef double steep
         cdef InteriorPoint solver
@@ -54,10 +127,11 @@ cdef class Subproblem:
         lower, upper = np.maximum(self.lower / radii, -1), np.minimum(self.upper / radii, 1)
         hessian = self.hessian * radii * radii[:, None]
         tall, offsets, costs, found = self.jacobian, residuals, np.zeros(n), None
-        if kind == SQUARES:
-            self.gram = tall.T @ tall
+        if self._loss.is_smooth:
+            slopes = self._loss(self.base)[1] + self.weights * (residuals - self.base)
+            self.gram = tall.T @ (tall if kind == SQUARES else tall * self.weights[:, None])
             hessian = hessian + self.gram * radii * radii[:, None]
-            tall, costs = tall[:0], residuals @ tall * radii
+            kind, tall, costs = SQUARES, tall[:0], slopes @ tall * radii
         elif kind == CUSTOM:
             found, slopes, offsets = explore(
                 self._loss.minimize, self._loss, self._budget, residuals, self.jacobian, radii,
@@ -139,8 +213,9 @@ cdef class Subproblem:
 
     cdef int _take_duals(self, Kind kind, duals, offsets) except -1:
         if kind == SQUARES:
-            self.duals = offsets + self.jacobian @ self.step
-            self.intercept = self.duals @ (offsets - self.duals / 2)
+            change = self.jacobian @ self.step
+            value, self.duals = self._loss(offsets + change)
+            self.intercept = value - self.duals @ change
             return 0
         if kind == PINBALL:
             duals = np.clip(duals, self._loss.low, self._loss.high)

@@ -6,32 +6,28 @@ A Jacobian is taken only where a step succeeds. docs/residuals.md explains the r
 import numpy as np
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport axpy, copy
+from nscy._linalg.kernels cimport axpy, copy, norm
 from nscy._methods.default.compiled cimport Accuracy, Form, Lens, Point
 from nscy._solve.compiled cimport CONVERGED, NULL_STEP, RUNNING, SERIOUS, STALLED, Status
 
-# Shares of the predicted decrease that a step gained.
-cdef double ACCEPTED = 0.01, POOR = 0.25, GOOD = 0.7
-# All radii shrink to a share of what a poor step used: by a parabola, or blindly after a NaN.
-cdef double LEAST_CUT = 0.1, BLIND_CUT = 0.25
-cdef double GROWTH = 2.5  # of a radius that held a good step back
-cdef double FREE_GROWTH = 30  # the same if the variable hardly matters, or the model was exact
+from nscy._methods.residual.axes import THIN, axes_of, is_thin, wide_axes_of
+
 cdef double NEGLIGIBLE = 1e-2  # a variable's effect, over the largest
-cdef double EXACT = 1e-5  # relative error of the linearized residuals
 cdef double NO_SIZE = 1e-6  # an entry of x that accounts for less of the residuals is 0 by accident
+cdef double WIDEST = 1e4  # times the move that would undo the residuals: the largest radius
+cdef double PLUNGE = 1e-2  # of a loss: after such a fall, no curvature that was learnt holds
 cdef double LEAST_PRICE = 1e-2  # of a violation, in usual multipliers
 cdef double PRICE_MEMORY = 0.3
 cdef double STEP_ACCURACY = 1e-4  # tolerances
 cdef double SETTLED = 3e3  # yardsticks: an estimated gap that the audit takes for proof
 cdef double PLAUSIBLE = 3e5  # one that will do once no step can be seen to gain
-cdef double VISIBLE = 30  # roundings
-cdef double SLOPE_ERROR = 1e-7  # relative, of forward differences
-cdef Py_ssize_t CORRECTIONS = 3
+cdef double DOUBT = 5  # times the usual error of a column
+cdef double BLEND = 1e-2  # of a robust loss's curvature; see `Loss`
 cdef Py_ssize_t MOST_CHALLENGES = 12
-cdef Py_ssize_t MOST_FAILURES = 25  # in a row
 cdef Py_ssize_t LAST_FAILURES = 3  # once there is next to nothing left to gain
 cdef Py_ssize_t WINDOW = 30  # steps, beyond 2 n, in which the predicted decrease must fall tenfold
 
@@ -46,14 +42,17 @@ cdef class TrustForm(Form):
     cdef Py_ssize_t _linear_count
 
     # At the iterate. Rows, their values and limits are the linear constraints', then the others'.
-    cdef object _x, _residuals, _steepness, _columns
+    cdef object _x, _residuals, _steepness, _columns, _errors
+    cdef double _rounding
+    cdef bint _is_zero  # the residuals are, but for rounding
+    cdef object _jacobian
     cdef object _lower, _upper, _rows, _values, _row_lower, _row_upper, _allowances
     cdef object _plane  # the gradient of the Lagrangian
     cdef double _plane_error
 
     cdef object _radii, _prices, _multipliers
     cdef double _predicted, _least_predicted
-    cdef Py_ssize_t _failures, _challenges, _idle_steps
+    cdef Py_ssize_t _failures, _challenges, _idle_steps, _retreats, _last_steps
 
     def __init__(self, Lens lens, dict settings, Accuracy accuracy):
         Form.__init__(self, lens, settings, accuracy)
@@ -102,9 +101,10 @@ cdef class TrustForm(Form):
     cdef int _linearize(self) except -1:
         """The oracle has just been called at the iterate."""
         cdef Py_ssize_t n = self.n, count = self.oracle.constraint_count
-        jacobian = self._objective.jacobian
+        jacobian, self._is_zero = self._objective.linear.jacobian, self._objective.is_zero
         if self._lens.units:
-            jacobian *= self._lens.unit_array
+            jacobian = jacobian * self._lens.unit_array
+        self._jacobian = jacobian
         self._x, self._residuals = to_array(n, self.x), self._objective.residuals.copy()
         self._values = self._rows @ self._x
         if count:
@@ -112,11 +112,23 @@ cdef class TrustForm(Form):
                 count * n, self.oracle.constraint_jacobian).reshape(count, n)
             self._values[self._linear_count:] = to_array(count, self.oracle.constraint_values)
             self._allowances = to_array(count, self.oracle.constraint_allowances)
-        self._columns = np.sqrt(np.einsum("ki,ki->i", jacobian, jacobian))
+        self._columns = self._objective.linear.columns * self._lens.all_units()
+        self._errors = self._objective.linear.errors.copy()
+        self._rounding = self._objective.rounding
+        # The pieces of a curved maximum have dependent gradients at its minimum.
+        bends = self._curvature.matrix * np.linalg.norm(self._residuals) if (
+            self._objective.loss.kind == LARGEST) else 0
+        self._subproblem.axes = axes_of(jacobian, self._columns, self._errors) if (
+            is_thin(jacobian, self._columns, bends)) else None
+        if self._objective.loss.is_smooth:
+            self._subproblem.base, weights = self._residuals, np.empty(len(self._residuals))
+            self._objective.loss.weigh(len(weights), data(self._residuals), BLEND, data(weights))
+            self._subproblem.weights = weights
         self._steepness = self._columns * (np.linalg.norm(self._objective.slopes) or 1)
         self._plane, self._plane_error = to_array(n, self.g), 0
         if not self._radii.all():
             self._open_radii()
+        self._tighten_radii()
         self.accuracy.observe(data(self._steepness), 0)
         self.accuracy.move_to(self.x, self.f, self.g, self._steepness @ self._radii)
         return 0
@@ -131,9 +143,25 @@ cdef class TrustForm(Form):
         ways = (size or self._columns @ sizes or 1) / np.where(self._columns > 0, self._columns, 1)
         radii = np.where(sizes > NO_SIZE * ways, np.minimum(sizes, ways), ways)
         radii = np.where(self._columns > 0, radii, sizes * self._rows.any(axis=0))
+        if self._lens.gateway.domain.sizes:
+            radii = np.where(self._columns > 0, np.minimum(ways, np.maximum(sizes, to_array(
+                self.n, self._lens.gateway.domain.sizes) / self._lens.all_units())), radii)
         unknown = (radii == 0) & self._rows.any(axis=0)
         radii[unknown] = radii.max() or 1
         self._radii = np.where(self._radii > 0, self._radii, np.minimum(radii, 1e150))
+        return 0
+
+    cdef int _tighten_radii(self) except -1:
+        """In a box that is far wider than any step could be, the subproblem would lose digits."""
+        length, axes = np.linalg.norm(self._residuals), self._subproblem.axes
+        if axes is not None:
+            length /= max(axes.values.min(), DBL_EPSILON)
+        widths = self._upper - self._lower
+        self._radii = np.where(widths > 0, np.minimum(self._radii, 2 * widths), self._radii)
+        if length and self._objective.negligible > -INFINITY and not self.oracle.constraint_count:
+            with np.errstate(divide="ignore"):
+                ways = np.maximum(WIDEST * length / self._columns, NO_SIZE * np.abs(self._x))
+            self._radii = np.minimum(self._radii, ways)
         return 0
 
     cdef int step(self) except -1 nogil:
@@ -141,15 +169,19 @@ cdef class TrustForm(Form):
             return self._step()
 
     cdef int _step(self) except -1:
-        cdef double tolerance = self.accuracy.tolerance
+        cdef double tolerance = self._tolerance()
         self.step_kind = NULL_STEP
+        if self._failures == SUSPICIOUS and self._objective.linear.mend() and self._look_again():
+            return RUNNING
         with np.errstate(all="ignore"):
             if not self._plan():
                 return self._propose(STALLED)
-            while self._predicted <= tolerance and self.is_feasible():
-                if self.gap() <= SETTLED * self.accuracy.yardstick():
+            while (self._predicted <= tolerance or self._is_zero) and self.is_feasible():
+                if self._improves_slopes(False):
+                    return RUNNING
+                if self.gap() <= SETTLED * min(self.accuracy.yardstick(), tolerance):
                     return self._finish()
-                if self._predicted > VISIBLE * self.accuracy.rounding or self._failures or (
+                if self._predicted > VISIBLE * self._rounding or self._failures or (
                         self._challenges >= MOST_CHALLENGES or not self._held_back().any()):
                     break
                 # The radii may be all that keeps the gain out of sight.
@@ -159,19 +191,48 @@ cdef class TrustForm(Form):
         if self._predicted < self._least_predicted / 10:
             self._least_predicted, self._idle_steps = self._predicted, 0
         self._idle_steps += 1
-        if self._is_spent():
-            return self._propose(CONVERGED if fabs(self._predicted) <= tolerance and (
-                self.gap() <= PLAUSIBLE * self.accuracy.yardstick()) else STALLED)
-        self._try_step()
-        return RUNNING
+        self._last_steps += self.f <= self._objective.negligible
+        if not self._is_spent():
+            self._try_step()
+            return RUNNING
+        if fabs(self._predicted) <= tolerance and (
+                self.gap() <= PLAUSIBLE * min(self.accuracy.yardstick(), tolerance)):
+            return self._propose(CONVERGED)
+        if self.is_feasible() and self._improves_slopes(True):
+            return RUNNING
+        return self._propose(STALLED)
+
+    cdef double _tolerance(self) except? -1:
+        """A loss that cannot be negative is its own scale, however far it has come down."""
+        cdef double scale = self.accuracy.scale, negligible = self._objective.negligible
+        if negligible > -INFINITY:
+            scale = min(scale, self.f)
+        if self.f <= negligible and (self._failures or self._last_steps > LAST_STEPS):
+            return negligible + self._rounding
+        return self.accuracy.relative * scale + self._rounding + self._objective.precision * (
+            fabs(self.f) + (self._steepness @ np.abs(self._x) if self._rows.size else 0))
+
+    cdef bint _improves_slopes(self, bint has_stalled) except -1:
+        """Forward differences may have missed a valley, or a variable in other units."""
+        cdef bint doubted = self._subproblem.axes is not None or (self._errors[
+            (self._lower < self._upper) & ~(self._rows.any(axis=0) & (self._columns == 0))]
+            > FAINT).any()
+        return self._objective.linear.improve(has_stalled, doubted) and self._look_again()
+
+    cdef bint _look_again(self) except -1:
+        if not self.oracle.evaluate(self.x, &self.f, self.g):
+            return False
+        self._idle_steps = 0
+        self.relearn()
+        return True
 
     cdef bint _is_spent(self) except -1:
         if self._failures >= MOST_FAILURES or self._idle_steps > WINDOW + 2 * self.n:
             return True
         if not self.is_feasible():
             return not self._predicted > 0
-        return not self._predicted > self.accuracy.rounding or (
-            self._failures >= LAST_FAILURES and self._predicted <= self.accuracy.tolerance)
+        return not self._predicted > self._rounding or (
+            self._failures >= LAST_FAILURES and self._predicted <= self._tolerance())
 
     cdef bint _plan(self) except -1:
         """Solve the subproblem at the iterate, and take its multipliers."""
@@ -180,10 +241,10 @@ cdef class TrustForm(Form):
         still = self._radii == 0  # nothing depends on these yet
         problem.radii, problem.rows = np.where(still, 1, self._radii), self._rows
         problem.lower, problem.upper = self._lower - self._x, self._upper - self._x
-        problem.jacobian = self._objective.jacobian
+        problem.jacobian = self._jacobian
         problem.hessian = self._curvature.convex_part(problem.radii)
         problem.variation = self._steepness @ self._radii
-        problem.accuracy = STEP_ACCURACY * self.accuracy.tolerance
+        problem.accuracy, problem.rounding = STEP_ACCURACY * self._tolerance(), self._rounding
         if not problem.solve(
                 self._residuals, self._row_lower - self._values, self._row_upper - self._values):
             return False
@@ -229,16 +290,19 @@ cdef class TrustForm(Form):
                 break
             point, ratio, residuals, values = again
 
+        retreats = self._retreats
         if ratio > ACCEPTED and self._move_to(point, None if elastic else duals):
             self._failures = 0
+        elif self._retreats > retreats:
+            return 0
         else:
             self._failures, ratio = self._failures + 1, min(ratio, 0)
         if ratio < POOR:
-            share = BLIND_CUT if ratio == -INFINITY else min(max(0.5 / (1 - ratio), LEAST_CUT), 0.5)
-            self._radii = self._radii * (share * used)
+            self._radii = self._radii * (cut_after(ratio) * used)
         elif ratio > GOOD:
             effects = self._columns * self._radii
             free = exact | (effects < NEGLIGIBLE * effects.max()) & (effects > 0)
+            held |= exact and problem.axes is not None and held.any()  # a valley needs them all
             self._radii = self._radii * np.where(held, np.where(free, FREE_GROWTH, GROWTH), 1)
             self._radii = np.minimum(self._radii, 1e150)
             if held.any():  # as on a long way, where the prediction need not fall
@@ -246,7 +310,7 @@ cdef class TrustForm(Form):
         return 0
 
     cdef object _miss(self, point, residuals):
-        return residuals - self._residuals - self._objective.jacobian @ (point - self._x)
+        return residuals - self._residuals - self._jacobian @ (point - self._x)
 
     cdef bint _correct(self, point, residuals, values) except -1:
         """Returns whether the corrected step promises to be worth a call."""
@@ -287,22 +351,40 @@ cdef class TrustForm(Form):
         cdef double* g = self.trial.point.g
         step = point - self._x
         turn = None if duals is None else self._slope(duals)
-        if not self.oracle.evaluate(data(point), &f, g):
+        if not self.oracle.evaluate(data(point), &f, g) or self._retreat(step):
             if self.oracle.evaluate(self.x, &self.f, self.g):  # for its Jacobian
                 self._linearize()
             return False
         self.accuracy.observe(g, f - self.f)
+        if self._objective.negligible > -INFINITY and f < PLUNGE * self.f:
+            self._curvature, duals = Curvature(self.n), None
         self.f, self.step_kind = f, SERIOUS
         copy(self.n, data(point), self.x)
         copy(self.n, g, self.g)
         with np.errstate(all="ignore"):
             self._linearize()
             if duals is not None:
-                self._curvature.learn(step, self._slope(duals) - turn, self._subproblem.radii)
+                turn = self._slope(duals) - turn
+                errors = self._errors * self._columns * np.linalg.norm(duals)
+                turn[np.abs(turn) < DOUBT * errors] = 0
+                self._curvature.learn(step, turn, self._subproblem.radii)
         return True
 
+    cdef bint _retreat(self, step) except -1:
+        """Whether the step led some variables onto a plateau. Their next one is then shorter."""
+        cdef double length = norm(len(self._residuals), data(self._residuals)), unit
+        cdef bint found = False
+        cdef Py_ssize_t i
+        for i in range(self.n if self._retreats < MOST_RETREATS else 0):
+            unit = self._lens.units[i] if self._lens.units else 1
+            if step[i] and self._objective.has_faded(
+                    i, self.x[i] * unit, self._columns[i] / unit, length):
+                self._radii[i], found = abs(step[i]) / RETREAT, True
+        self._retreats += found
+        return found
+
     cdef object _slope(self, duals):
-        return duals @ self._objective.jacobian + self._multipliers[self.n:] @ self._rows
+        return duals @ self._jacobian + self._multipliers[self.n:] @ self._rows
 
     cdef int _finish(self) except -1:
         """The last step is too short to need a Jacobian, and settles the last digits of x."""
@@ -310,8 +392,6 @@ cdef class TrustForm(Form):
             point, ratio, _, _ = self._look(self._subproblem.step)
             if ratio > 0:
                 self._objective.keeps_jacobian = True
-                if self._lens.units:
-                    self._objective.jacobian /= self._lens.unit_array
                 self.oracle.evaluate(data(point), &self.trial.point.f, self.trial.point.g)
                 self._objective.keeps_jacobian = False
         return self._propose(CONVERGED)
@@ -321,12 +401,46 @@ cdef class TrustForm(Form):
         self.is_vertex = self._subproblem.is_vertex
         # Where large terms cancel, the errors of differences may be all of a slope.
         for i in range(self.n):
-            self.scratch[i] = SLOPE_ERROR * data(self._steepness)[i]
+            self.scratch[i] = data(self._errors)[i] * data(self._steepness)[i]
         cdef double doubt = self.accuracy.gap(self.x, self.scratch, 0)
         self.trusts_differences = status == CONVERGED and (
             max(doubt / 10, self.gap()) <= SETTLED * self.accuracy.yardstick())
+        if self.f > self._objective.negligible and self.is_feasible():
+            if (axes := self._subproblem.axes) is not None:
+                self._objective.check_valley(axes.least_value, (~axes.is_lost).sum() < min(
+                    len(self._residuals), np.count_nonzero(self._columns)))
+            self._objective.note_numb(
+                self._columns / self._lens.all_units(),
+                ~self._rows.any(axis=0) & (status == CONVERGED))
+        if status != CONVERGED:
+            self._objective.linear.blunt()
         return self.stop(
-            <Status>status, "predicted decrease", max(self._predicted, 0), self.accuracy.tolerance)
+            <Status>status, "predicted decrease", max(self._predicted, 0), self._tolerance())
+
+    cdef double gap(self) noexcept nogil:
+        """The plane's drop, as far along each axis of the Jacobian as would undo the residuals.
+
+        No loss that grows with them has its minimum farther off, whatever the units, and however
+        thin the valley. For other losses and lost axes there is only the way come so far.
+        """
+        cdef bint is_enough = self._objective.negligible > -INFINITY
+        if self._is_zero:
+            return 0
+        with gil:
+            axes, hessian = self._subproblem.axes, self._subproblem.hessian
+            if hessian is None or not np.isfinite(self._columns).all() or not (
+                    is_enough or axes is not None):
+                return Form.gap(self)
+            with np.errstate(all="ignore"):
+                axes = axes or wide_axes_of(self._jacobian, self._columns)
+                directions, values = axes.directions[:, ~axes.is_lost], axes.values[~axes.is_lost]
+                slopes = np.maximum(0, np.abs(self._plane @ directions) - (
+                    DBL_EPSILON * self._steepness @ np.abs(directions)))
+                bends = np.abs(np.einsum("ij,ij->j", directions, hessian @ directions))
+                bends[values >= THIN] = 0  # kinks feign them, so they count only where they must
+                drop = self._plane_error + np.linalg.norm(slopes * np.fmin(
+                    np.linalg.norm(self._residuals) / values, FREE_GROWTH * slopes / bends))
+            return drop if is_enough and not axes.is_lost.any() else max(drop, Form.gap(self))
 
     cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
         with gil:

@@ -1,0 +1,1 @@
+"""What `minimize_residuals` and `curve_fit` add to a solve."""

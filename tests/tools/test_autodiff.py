@@ -123,8 +123,8 @@ def test_jax_functions_that_share_data_keep_their_own_precision(jit, called_befo
     wrapped = [nscy.from_jax(fun, jit=jit) for fun in (theirs, lambda x: abs(x - data).sum())]
     for fun in wrapped:
         assert fun(x)[0] == pytest.approx(data.sum(), rel=1e-14)
-        assert fun._as_constraint()[0](x) == pytest.approx([data.sum()], rel=1e-14)
-        assert (fun._as_constraint()[1](x) == -1).all()
+        assert fun._as_vector()[0](x) == pytest.approx([data.sum()], rel=1e-14)
+        assert (fun._as_vector()[1](x) == -1).all()
     for fun in theirs, jax.jit(lambda x: (x + data).sum()):
         assert fun(x).dtype == np.float32 and fun(x) == pytest.approx(data.sum(), rel=1e-5)
 
@@ -170,7 +170,7 @@ def test_a_sparse_torch_gradient_is_made_dense():
     torch = pytest.importorskip("torch")
     fun = nscy.from_torch(lambda x: x.gather(0, torch.tensor([0, 2, 2]), sparse_grad=True).sum())
     assert fun(np.zeros(3))[1].tolist() == [1, 0, 2]
-    assert fun._as_constraint()[1](np.zeros(3)).tolist() == [[1, 0, 2]]
+    assert fun._as_vector()[1](np.zeros(3)).tolist() == [[1, 0, 2]]
 
 
 @pytest.mark.parametrize(
@@ -183,14 +183,14 @@ def test_a_sparse_torch_gradient_is_made_dense():
     ],
 )
 def test_a_constraint_has_values_and_a_jacobian(wrap, function, values, rows):
-    fun, jac = wrap(function)._as_constraint()
+    fun, jac = wrap(function)._as_vector()
     np.testing.assert_allclose(fun([1, 2], 7.0), values, rtol=1e-15, strict=False)
     np.testing.assert_allclose(jac([1, 2], 7.0), np.array(rows, float), atol=1e-13, strict=True)
 
 
 def test_a_constraint_serves_a_solve_and_a_bool_is_refused(wrap):
     def solve(function):
-        fun, jac = wrap(function)._as_constraint()
+        fun, jac = wrap(function)._as_vector()
         row = {"type": "ineq", "fun": fun, "jac": jac}
         return nscy.minimize(lambda x: x.sum(), [0.0, 0.0], constraints=row)
 

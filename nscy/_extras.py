@@ -9,7 +9,6 @@ EXTRAS = {
     "tqdm": "progress",
     "torch": "torch",
     "jax": "jax",
-    "cloudpickle": "workers",
 }
 
 

@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.pool import ThreadPool
+from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
@@ -41,7 +42,6 @@ def named(x):
     return abs(x - 1).sum()
 """
 SOLVED = "[1.0, 1.0]"
-NO_CLOUDPICKLE = "sys.modules['cloudpickle'] = None\n"
 
 
 def run(code, folder, as_file=False):
@@ -65,28 +65,108 @@ def start_by(method):
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
-def test_cloudpickle_sends_lambdas_and_notebook_functions(method, tmp_path):
-    pytest.importorskip("cloudpickle")
+def test_lambdas_and_notebook_functions_are_sent(method, tmp_path):
     assert run(start_by(method) + "both(lambda x: named(x))", tmp_path) == [SOLVED] * 2
 
 
-def test_forks_need_no_extra(tmp_path):
-    code = "both(named); lock = threading.Lock(); both(lambda x, _: named(x), args=(lock,))"
-    *solved, refusal = run(NO_CLOUDPICKLE + start_by("fork") + code, tmp_path)
-    assert solved == [SOLVED] * 3
-    assert "fun cannot be sent" in refusal and "pip install cloudpickle" in refusal
+LOCKED = """
+lock = threading.Lock()
+def locked(x):
+    with lock:
+        return named(x)
+"""
+
+
+def test_forks_run_what_cannot_be_pickled(tmp_path):
+    code = LOCKED + "both(locked); both(lambda x, _: named(x), args=(lock,))"
+    *solved, refusal = run(start_by("fork") + code, tmp_path)
+    assert solved == [SOLVED] * 3 and "fun cannot be sent" in refusal
 
 
 def test_a_notebook_function_that_cannot_be_loaded_is_named(tmp_path):
-    lines = run(NO_CLOUDPICKLE + start_by("spawn") + "both(named)", tmp_path)
-    assert ["'named'" in line and "top level" in line for line in lines] == [True] * 2
+    lines = run(start_by("spawn") + LOCKED + "both(locked)", tmp_path)
+    assert ["'locked'" in line and "top level" in line for line in lines] == [True] * 2
 
 
 def test_a_script_needs_a_guard_to_be_spawned(tmp_path):
-    setup = NO_CLOUDPICKLE + start_by("spawn")
-    assert run(setup + "if __name__ == '__main__': both(named)", tmp_path, True) == [SOLVED] * 2
-    lines = run(setup + "both(named)", tmp_path, True)
+    setup = start_by("spawn") + LOCKED
+    assert run(setup + "if __name__ == '__main__': both(locked)", tmp_path, True) == [SOLVED] * 2
+    lines = [line for line in run(setup + "both(locked)", tmp_path, True) if "workers: " in line]
     assert ["__name__" in line for line in lines] == [True] * 2
+
+
+SOLVERS = {
+    "clarabel": """
+import clarabel
+from scipy import sparse
+rows = sparse.random(600, 300, 0.1, format="csc", random_state=0)
+def work():
+    settings, cones = clarabel.DefaultSettings(), [clarabel.NonnegativeConeT(600)]
+    settings.verbose, settings.max_iter, settings.max_threads = False, 2, 2
+    eye = sparse.eye(300, format="csc")
+    clarabel.DefaultSolver(eye, np.ones(300), rows, np.ones(600), cones, settings).solve()
+""",
+    "milp": """
+import warnings
+from scipy import optimize
+weights = np.random.default_rng(0).integers(1, 30, (3, 18))
+def work():
+    with warnings.catch_warnings(action="ignore"):
+        optimize.milp(-weights[0], integrality=1, bounds=(0, 1), options={"threads": 2},
+                      constraints=(weights[1:], 0, 100))
+""",
+}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_solver_with_threads_does_not_hang_and_a_changed_module_goes_along(solver, tmp_path):
+    source = (
+        f"import numpy as np\n{SOLVERS[solver]}\ndef fun(x): return work() or abs(x - goal).sum()"
+    )
+    (tmp_path / "model.py").write_text(source)
+    code = """
+import model
+model.goal = 1
+result = nscy.minimize(model.fun, [2, 3], options={"workers": 2, "maxfun": 25, "maxtime": 200})
+print(result.status, result.fun < 3)
+"""
+    assert run(start_by("fork") + code, tmp_path, True) == ["4 True"]
+
+
+def test_workers_inside_workers(tmp_path):
+    code = """
+import joblib
+def solve():
+    return nscy.minimize(named, [2, 3], options={"workers": 2})
+attempt(lambda: joblib.Parallel(2)([joblib.delayed(solve)()])[0])
+attempt(lambda: nscy.multistart(locked, [[0, 0], [2, 3]], workers=2, options={"workers": 2}))
+"""
+    assert run(start_by("fork") + LOCKED + code, tmp_path) == [SOLVED] * 2
+
+
+def has_ended(pid):
+    for _ in range(600):
+        try:
+            if Path(f"/proc/{pid}/stat").read_text().split()[2] == "Z":
+                return True
+        except OSError:
+            return True
+        time.sleep(0.05)
+    return False
+
+
+def test_workers_do_not_outlive_a_parent_that_is_killed(tmp_path):
+    code = """
+import os
+def fun(x):
+    if children := multiprocessing.active_children():
+        print(*(child.pid for child in children), sep="\\n", flush=True)
+        os._exit(0)
+    return named(x)
+nscy.minimize(fun, [2, 3, 4, 5], options={"workers": 2})
+"""
+    pids = run(start_by("fork") + code, tmp_path)
+    assert len(pids) == 2 and all(map(has_ended, pids))
 
 
 def test_forks_do_not_wait_for_the_threads_of_torch(tmp_path):
@@ -100,7 +180,7 @@ def loss(x):
 both(loss)
 both(loss)
 """
-    assert run(NO_CLOUDPICKLE + start_by("fork") + code, tmp_path) == [SOLVED] * 4
+    assert run(start_by("fork") + code, tmp_path) == [SOLVED] * 4
 
 
 def test_forks_do_not_wait_for_the_threads_of_openmp(tmp_path):
@@ -119,7 +199,6 @@ both(loss)
 
 def test_jax_gets_new_processes_with_its_settings_and_no_second_run_of_the_script(tmp_path):
     pytest.importorskip("jax")
-    pytest.importorskip("cloudpickle")
     code = """
 import jax, jax.numpy as jnp
 jax.config.update("jax_enable_x64", True)
@@ -134,19 +213,20 @@ attempt(lambda: nscy.multistart(fun, [[0, 0], [2, 3]], jac=True, workers=2))
     assert run(start_by("fork") + code, tmp_path, True) == ["2.0", *[SOLVED] * 3]
 
 
-def test_without_cloudpickle_only_what_would_hang_in_jax_is_refused(tmp_path):
+def test_only_what_would_hang_in_jax_is_refused(tmp_path):
     pytest.importorskip("jax")
     code = """
 import jax.numpy as jnp
 def many(fun, **more):
     attempt(lambda: nscy.multistart(fun, [[0, 0], [2, 3]], workers=2, **more))
-fun = nscy.from_jax(lambda x: abs(x - 1).sum())
+lock = threading.Lock()
+fun = nscy.from_jax(lambda x: abs(x - 1).sum() + lock.locked())
 many(fun, jac=True)
 jnp.ones(2).sum()
 many(lambda x: named(x))
 many(fun, jac=True)
 """
-    *solved, refusal = run(NO_CLOUDPICKLE + start_by("fork") + code, tmp_path)
+    *solved, refusal = run(start_by("fork") + code, tmp_path)
     assert solved == [SOLVED] * 2 and "would hang, since jax" in refusal
 
 
@@ -188,6 +268,8 @@ def interrupt_and_sleep():
         os.mkdir("interrupted")  # only one worker may
     except FileExistsError:
         sleep()
+    simulator = subprocess.Popen(["sleep", "600"])
+    Path("simulator").write_text(str(simulator.pid))
     os.kill(multiprocessing.parent_process().pid, signal.SIGINT)
     sleep()
 
@@ -210,11 +292,11 @@ def test_maxtime_kills_a_batch():
     assert not multiprocessing.active_children()
 
 
-def test_ctrl_c_kills_a_batch(tmp_path, monkeypatch):
+def test_ctrl_c_kills_a_batch_and_what_it_started(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(KeyboardInterrupt):
         solve(interrupt_and_sleep)
-    assert not multiprocessing.active_children()
+    assert not multiprocessing.active_children() and has_ended(Path("simulator").read_text())
 
 
 @pytest.mark.parametrize("kind", [ThreadPoolExecutor, ThreadPool])

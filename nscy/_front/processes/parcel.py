@@ -2,11 +2,14 @@
 
 import pickle
 import sys
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, nullcontext
 from enum import Enum
+from functools import partial
 from typing import Any, NamedTuple
 
-from nscy._extras import advice
+_REGISTRY_LOCK = threading.Lock()
 
 
 class Undeliverable(TypeError):
@@ -31,17 +34,26 @@ class Parcel(NamedTuple):
             raise undeliverable(subject, f"there, loading it raised {error!r}") from None
 
 
-def pack(task: Any, subject: str, to_fork: bool, obstacle: str | None = None) -> Parcel:
-    """A fork knows the main module's functions by name. A new process is better sent their code."""
-    picklers = [pickle, *_cloudpickle()]
+def pack(
+    task: Any,
+    subject: str,
+    to_fork: bool,
+    obstacle: str | None = None,
+    local_modules: Sequence[str] = (),
+) -> Parcel:
+    """A fork knows the main module's functions by name. A new process is better sent their code,
+    and that of `local_modules`, whose globals may have changed since they were imported.
+    """
+    by_value = partial(_dumps_by_value, local_modules)
+    picklers: list[Callable[[Any], bytes]] = [pickle.dumps, by_value]
     for pickler in picklers if to_fork else picklers[::-1]:
         try:
-            content = pickler.dumps(task)
+            content = pickler(task)
         except Exception as error:
-            if pickler is picklers[-1]:
+            if pickler is by_value:
                 cause = error
         else:
-            return Parcel(content, pickler is not pickle, _jax_settings() if obstacle else {})
+            return Parcel(content, pickler is by_value, _jax_settings() if obstacle else {})
     reason = f"; a fork would hang, since {obstacle} has started threads" if obstacle else ""
     raise undeliverable(subject, f"{cause}{reason}") from cause
 
@@ -51,27 +63,24 @@ def dumps(outcome: Any) -> bytes:
     try:
         return pickle.dumps(outcome)
     except Exception:
-        for pickler in _cloudpickle():
-            return pickler.dumps(outcome)
-        raise
+        return _dumps_by_value((), outcome)
 
 
 def undeliverable(subject: str, cause: str) -> Undeliverable:
-    message = (
+    return Undeliverable(
         f"workers: {subject} cannot be sent to another process ({cause}). Define functions at the "
         "top level of a module, with data that can be pickled, or pass a ThreadPoolExecutor."
     )
-    if not _cloudpickle():
-        message += f" cloudpickle can send lambdas and notebook functions. {advice('cloudpickle')}"
-    return Undeliverable(message)
 
 
-def _cloudpickle() -> list[Any]:
-    with suppress(ImportError):
-        import cloudpickle
+def _dumps_by_value(modules: Sequence[str], thing: Any) -> bytes:
+    import cloudpickle
 
-        return [cloudpickle]
-    return []
+    with _REGISTRY_LOCK if modules else nullcontext(), ExitStack() as registered:
+        for name in set(modules) - cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        return cloudpickle.dumps(thing)
 
 
 def _jax_settings() -> dict[str, Any]:

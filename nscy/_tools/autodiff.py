@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from nscy._extras import require
 from nscy._solve.functions.returns import real_array
-from nscy._tools.jax_precision import double_precision
+from nscy._tools.jax_precision import InDoubles, is_double
 from nscy._typing import Array
 
-ValueAndGradient = tuple[float, NDArray[np.float64]]
+ValueAndGradient = tuple[Any, NDArray[np.float64]]
+
+_COMPARED_CALLS = (0, 3)  # with a plain call: at a start of 0 a difference may not show
+_SINGLE_ERROR = 1e-4  # of a value and its terms: more than float32 explains
 
 
 def from_torch(fun: Callable[..., Any]) -> Callable[..., ValueAndGradient]:
@@ -24,7 +27,7 @@ def from_torch(fun: Callable[..., Any]) -> Callable[..., ValueAndGradient]:
     ----------
     fun : callable
         ``fun(x, *args)`` takes a float64 tensor on the CPU and returns a tensor with one element.
-        A constraint may return several.
+        A constraint, or the function of `minimize_residuals`, may return several.
 
     Returns
     -------
@@ -50,13 +53,14 @@ def from_jax(fun: Callable[..., Any], *, jit: bool = True) -> Callable[..., Valu
     ----------
     fun : callable
         ``fun(x, *args)`` takes a float64 array and returns an array with one element. A
-        constraint may return several. 64-bit types are enabled during the call only, so keep data
-        in NumPy arrays: a JAX array made outside has already been rounded to float32, unless
-        ``jax_enable_x64`` was set.
+        constraint, or the function of `minimize_residuals`, may return several. 64-bit types are
+        enabled during the call only, so keep data in NumPy arrays: a JAX array made outside has
+        already been rounded to float32, unless ``jax_enable_x64`` was set.
     jit : bool
         Compile `fun`. Turn this off if it branches on values in Python, or if `args` holds
         anything but arrays and numbers. Compiling freezes the data that `fun` closes over, so
-        pass in `args` whatever may change.
+        pass in `args` whatever may change. Unless ``jax_enable_x64`` is set, compiling also clears
+        JAX's caches, and without it no part of `fun` is compiled.
 
     Returns
     -------
@@ -78,7 +82,8 @@ class _Differentiated(ABC):
 
     def __call__(self, x: ArrayLike, *args: Any) -> ValueAndGradient:
         value, gradient = _off_kinks(self._gradient, x, args)
-        return float(value), gradient
+        # A solve reads from the type how many digits a value has.
+        return value if isinstance(value, np.float32) else float(value), gradient
 
     def _as_vector(self) -> tuple[Callable[..., Any], Callable[..., Array]]:
         """``fun(x, *args)`` for the m values, and ``jac(x, *args)`` for their m by n Jacobian."""
@@ -109,7 +114,8 @@ class _TorchFunction(_Differentiated):
             if isinstance(value, torch.Tensor):
                 _check_scalar(tuple(value.shape))
                 _check_precision(value.dtype, torch.float64)
-                return value.item(), _torch_gradient(torch, value, point)
+                number = np.float32(value.item()) if value.dtype == torch.float32 else value.item()
+                return number, _torch_gradient(torch, value, point)
             return value, _torch_gradient(torch, value, point)
 
     def _values(self, x: ArrayLike, *args: Any) -> Any:
@@ -123,6 +129,8 @@ class _TorchFunction(_Differentiated):
 
         with _recording(torch, x) as point:
             values = self._vector(torch, point, args)
+            if len(values) > 2 * x.size and (columns := _torch_columns(torch, values, point)):
+                return values.numpy(force=True), np.array(columns).T.copy()
             rows = [_torch_gradient(torch, value, point, keep=True) for value in values]
         return values.numpy(force=True), np.reshape(rows, (len(rows), x.size))
 
@@ -152,8 +160,7 @@ def _torch_gradient(torch: Any, value: Any, point: Any, keep: bool = False) -> A
         if value.requires_grad:
             (gradient,) = torch.autograd.grad(value, point, retain_graph=keep, allow_unused=True)
             if gradient is not None:
-                # It may be sparse, and that of a sum is one number with stride zero.
-                return gradient.to_dense().contiguous().numpy()
+                return _plain(torch, gradient)
         value = value.item()
     if isinstance(value, float) and not np.isfinite(value):  # outside the domain
         return np.full(tuple(point.shape), np.nan)
@@ -162,6 +169,35 @@ def _torch_gradient(torch: Any, value: Any, point: Any, keep: bool = False) -> A
         f"fun returned {value!r}, which PyTorch cannot trace back to x. Compute the value "
         "with torch operations, without detach(), item(), numpy() or no_grad()."
     )
+
+
+def _plain(torch: Any, gradient: Any) -> Array:
+    """It may be sparse, a zero without storage, or for a sum one number with stride zero."""
+    array: Array = (
+        torch.empty(gradient.shape, dtype=torch.float64).copy_(gradient.to_dense()).numpy()
+    )
+    return array
+
+
+def _torch_columns(torch: Any, values: Any, point: Any) -> list[Array] | None:
+    """A pass for each variable, not for each value: the backward pass is itself differentiated.
+
+    None if some operation does not allow that.
+    """
+    weights = torch.linspace(1, 2, len(values), dtype=values.dtype, requires_grad=True)
+    try:
+        (total,) = torch.autograd.grad(values, point, weights, create_graph=True)
+        columns = [
+            _plain(torch, torch.autograd.grad(entry, weights, retain_graph=True)[0])
+            for entry in total
+        ]
+    except RuntimeError:
+        return None
+    # A backward pass that leaves PyTorch drops its share without a word.
+    shares = np.array(columns) * weights.numpy(force=True)
+    miss = abs(shares.sum(axis=1) - _plain(torch, total.detach()))
+    is_whole = miss <= 100 * torch.finfo(values.dtype).eps * abs(shares).sum(axis=1)
+    return columns if is_whole.all() else None
 
 
 class _JaxFunction(_Differentiated):
@@ -186,27 +222,58 @@ class _JaxFunction(_Differentiated):
             return jax.numpy.concatenate(parts)
 
         def vector_and_jacobian(x: Any, *args: Any) -> Any:
-            return jax.jacrev(lambda x: (vector(x, *args),) * 2, has_aux=True)(x)[::-1]
+            def twice(x: Any) -> Any:
+                return (vector(x, *args),) * 2
 
-        self.fun, self.jit = fun, jit
-        compiled = jax.jit if jit else lambda function: function
-        self._scalar_pair = compiled(jax.value_and_grad(scalar))
-        self._vector = compiled(vector)
-        self._vector_pair = compiled(vector_and_jacobian)
+            if vector(x, *args).size > 2 * x.size:
+                with suppress(TypeError):  # a custom_vjp has no forward mode
+                    return jax.jacfwd(twice, has_aux=True)(x)[::-1]
+            return jax.jacrev(twice, has_aux=True)(x)[::-1]
+
+        self.fun, self.jit, self._calls = fun, jit, 0
+        self._scalar_pair = InDoubles(jax.value_and_grad(scalar), jit)
+        self._vector = InDoubles(vector, jit)
+        self._vector_pair = InDoubles(vector_and_jacobian, jit)
 
     def _gradient(self, x: Array, *args: Any) -> tuple[Any, Array]:
-        with double_precision():
-            value, gradient = self._scalar_pair(x, *args)
-            return float(value), np.array(gradient)
+        value, gradient = self._scalar_pair(x, *args)
+        self._compare(x, args, value, gradient)
+        return value[()], gradient
 
     def _values(self, x: ArrayLike, *args: Any) -> Any:
-        with double_precision():
-            return np.array(self._vector(np.array(x, dtype=float), *args))
+        return self._vector(np.array(x, dtype=float), *args)
 
     def _jacobian(self, x: Array, *args: Any) -> tuple[Any, Array]:
-        with double_precision():
-            values, rows = self._vector_pair(x, *args)
-            return np.array(values), np.array(rows)
+        values, rows = self._vector_pair(x, *args)
+        self._compare(x, args, values, rows)
+        return values, rows
+
+    def _compare(self, x: Array, args: tuple[Any, ...], values: Array, slopes: Array) -> None:
+        """64-bit mode changes more than rounding: random draws, for one, are other numbers."""
+        import jax
+
+        self._calls += 1
+        if self._calls - 1 not in _COMPARED_CALLS or is_double(jax):
+            return
+        try:
+            with jax.disable_jit(not self.jit):
+                parts = jax.tree_util.tree_leaves(self.fun(jax.numpy.asarray(x), *args))
+            plain = np.concatenate([np.ravel(part) for part in parts])
+            miss = np.abs(plain - values).max()
+        except Exception:  # it was written for float64 alone
+            return
+        if (
+            miss
+            > _SINGLE_ERROR * (np.abs(values) + np.abs(slopes) @ np.abs(x) + _SINGLE_ERROR).max()
+        ):
+            self._calls = max(_COMPARED_CALLS) + 1
+            warnings.warn(
+                f"from_jax runs fun in 64-bit mode, where its value differs by {miss:.3g} from "
+                "that of a plain call. Random draws change with the mode: make them outside fun, "
+                "give them a dtype, or set jax_enable_x64.",
+                RuntimeWarning,
+                stacklevel=5,
+            )
 
     def __reduce__(self) -> tuple[type, tuple[Callable[..., Any], bool]]:
         return _JaxFunction, (self.fun, self.jit)

@@ -1,48 +1,65 @@
-"""Run JAX in float64 for one call, beside the user's own work in float32."""
+"""Run JAX in float64, beside the user's own work in float32.
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import cache
+JAX 0.10 remembers its conversion of a NumPy array by identity, whatever the precision, for as long
+as some trace holds it. Data that was traced in one precision then breaks every trace in the other.
+So no trace of ours is kept, and none of the user's is alive while ours is made.
+"""
+
+import gc
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
-# For the call in progress, the view that stands for each array, by the array's id.
-_views: ContextVar[dict[int, tuple[Any, Any]] | None] = ContextVar("views", default=None)
+
+class InDoubles:
+    """A function of arrays, which is compiled for each set of shapes if `jit` says so."""
+
+    def __init__(self, function: Callable[..., Any], jit: bool) -> None:
+        self._function, self._jit = function, jit
+        self._compiled: dict[Any, Any] = {}
+        self._has_run = False
+
+    def __call__(self, *args: Any) -> Any:
+        import jax
+
+        if not self._jit:
+            return self._eagerly(jax, args)
+        leaves, shape = jax.tree_util.tree_flatten(args)
+        leaves = [np.asarray(v).view() if isinstance(v, np.ndarray) else v for v in leaves]
+        args = jax.tree_util.tree_unflatten(shape, leaves)
+        key = shape, *((type(v), np.shape(v), getattr(v, "dtype", None)) for v in leaves)
+        if key not in self._compiled:
+            _forget_traces(jax)
+            try:
+                with _double_precision(jax):
+                    self._compiled[key] = jax.jit(self._function).lower(*args).compile()
+            finally:
+                _forget_traces(jax)
+        with _double_precision(jax):
+            return jax.tree_util.tree_map(np.array, self._compiled[key](*args))
+
+    def _eagerly(self, jax: Any, args: tuple[Any, ...]) -> Any:
+        if not self._has_run:
+            self._has_run = True
+            _forget_traces(jax)
+        with jax.disable_jit(not is_double(jax)), _double_precision(jax):
+            return jax.tree_util.tree_map(np.array, self._function(*args))
 
 
-@contextmanager
-def double_precision() -> Iterator[None]:
-    import jax
+def is_double(jax: Any) -> bool:
+    """Whether the user works in float64 anyway."""
+    return bool(jax.dtypes.canonicalize_dtype(np.float64) == np.float64)
 
-    _keep_conversions_apart()
+
+def _double_precision(jax: Any) -> AbstractContextManager[Any]:
     home = jax if hasattr(jax, "enable_x64") else jax.experimental  # older releases
-    token = _views.set({})
-    try:
-        with home.enable_x64(True):
-            yield
-    finally:
-        _views.reset(token)
+    context: AbstractContextManager[Any] = home.enable_x64(True)
+    return context
 
 
-@cache
-def _keep_conversions_apart() -> None:
-    """JAX 0.10 caches its conversion of a NumPy array by identity, whatever the precision.
-
-    Data that was traced in one precision then breaks every trace in the other. So within our calls,
-    and only there, JAX converts a view. The public remedy, `clear_caches`, would discard all that
-    the user has compiled, twice in each call.
-    """
-    from jax._src import dtypes
-
-    convert = getattr(dtypes, "canonicalize_value", None)
-    if convert is None:
-        return
-
-    def convert_apart(value: Any) -> Any:
-        if type(value) is np.ndarray and (views := _views.get()) is not None:
-            value = views.setdefault(id(value), (value, value.view()))[1]
-        return convert(value)
-
-    dtypes.canonicalize_value = convert_apart
+def _forget_traces(jax: Any) -> None:
+    if not is_double(jax):
+        jax.clear_caches()
+        gc.collect()  # traces hold cycles

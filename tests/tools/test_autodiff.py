@@ -67,7 +67,7 @@ def test_bad_functions_are_named(wrap):
 def test_single_precision_warns(library, wrap):
     single = (lambda x: x.float().sum()) if library == "torch" else lambda x: x.astype("f4").sum()
     with pytest.warns(RuntimeWarning, match="float32"):
-        wrap(single)(np.ones(3))
+        assert type(wrap(single)(np.ones(3))[0]) is np.float32
 
 
 def test_memory_is_flat(wrap):
@@ -127,6 +127,67 @@ def test_jax_functions_that_share_data_keep_their_own_precision(jit, called_befo
         assert (fun._as_vector()[1](x) == -1).all()
     for fun in theirs, jax.jit(lambda x: (x + data).sum()):
         assert fun(x).dtype == np.float32 and fun(x) == pytest.approx(data.sum(), rel=1e-5)
+
+
+@pytest.mark.parametrize("jit", [True, False])
+def test_memory_mapped_data_serves_in_both_precisions(jit, tmp_path):
+    jax = pytest.importorskip("jax")
+    np.save(tmp_path / "a.npy", A)
+    data = np.load(tmp_path / "a.npy", mmap_mode="r")
+
+    def fun(x, more=data):
+        return abs((data * x + more * x).sum(1)).sum()
+
+    truth, wrapped = fun(np.ones(3)), nscy.from_jax(fun, jit=jit)
+    assert wrapped(np.ones(3), data)[0] == pytest.approx(truth, rel=1e-14)
+    assert jax.jit(fun)(np.ones(3)) == pytest.approx(truth, rel=1e-5)
+    if jit:
+        assert wrapped(np.ones(3), data)[0] == pytest.approx(truth, rel=1e-14)
+
+
+@pytest.mark.filterwarnings("error")
+def test_random_draws_that_change_with_the_precision_warn():
+    jax = pytest.importorskip("jax")
+
+    def solve(**dtype):
+        def fun(x):
+            return abs(x * jax.random.normal(jax.random.key(0), (3,), **dtype) - 1).sum()
+
+        return nscy.minimize(nscy.from_jax(fun), np.zeros(3), jac=True)
+
+    with pytest.warns(RuntimeWarning, match="Random draws"):
+        solve()
+    assert solve(dtype=np.float32).success
+
+
+def test_residuals_need_no_jac(library, wrap):
+    fun = wrap((lambda x: x.new_tensor(A) @ x) if library == "torch" else lambda x: A @ x)
+    np.testing.assert_allclose(fun._as_vector()[1](np.ones(3)), A, rtol=1e-15)
+    misfit = wrap(lambda x, b: fun.fun(x) - (x.new_tensor(b) if library == "torch" else b))
+    for jac in (None, True):
+        result = nscy.minimize_residuals(misfit, np.zeros(3), (B,), jac=jac)
+        assert result.x == pytest.approx(TRUTH) and result.derivatives["objective"] == "given"
+
+
+def test_a_backward_pass_outside_torch_still_gives_a_tall_jacobian():
+    torch = pytest.importorskip("torch")
+
+    class Product(torch.autograd.Function):
+        @staticmethod
+        def forward(_, x):
+            return torch.from_numpy(A @ x.numpy(force=True))
+
+        @staticmethod
+        def backward(_, weights):
+            return torch.from_numpy(weights.numpy(force=True) @ A)
+
+    jac = nscy.from_torch(lambda x: Product.apply(x) + x.sum())._as_vector()[1]
+    np.testing.assert_allclose(jac(np.ones(3)), A + 1)
+
+
+def test_a_lazy_zero_of_torch_is_a_gradient():
+    torch = pytest.importorskip("torch")
+    assert nscy.from_torch(lambda x: torch.sgn(x).sum())(np.ones(2))[1].tolist() == [0, 0]
 
 
 def test_jit_freezes_closed_over_data_but_not_args():
@@ -211,4 +272,4 @@ def test_importing_nscy_imports_no_optional_library(tmp_path):
     code = "import nscy, sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
     assert "nscy" in loaded
-    assert not {"torch", "jax", "matplotlib", "tqdm", "dask", "distributed"} & set(loaded)
+    assert not {"torch", "jax", "matplotlib", "tqdm", "dask", "distributed", "loky"} & set(loaded)

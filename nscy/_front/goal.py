@@ -27,7 +27,7 @@ class Goal:
     """Makes the compiled objective, and adds to the result what only it knows."""
 
     def __init__(self, problem: Problem) -> None:
-        _, self.fun, self.jac, self.args, _ = problem.objective
+        self.fun, self.jac, self.args = problem.objective[1:4]
 
     def assemble(
         self,

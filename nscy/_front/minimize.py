@@ -66,7 +66,8 @@ def minimize(
         The method's stopping tolerance.
     callback : callable, optional
         ``callback(xk)`` or ``callback(intermediate_result)``, called after each iteration.
-        It may raise `StopIteration` to end the solve.
+        It may raise `StopIteration` to end the solve. ``callback(xk, state)``, as for
+        trust-constr, may also return True.
     options : dict, optional
         Limits (``maxiter``, ``maxfun``, ``maxtime``, ``ftarget``), output (``disp``,
         ``history``, ``return_all``) and the rest of what `nscy.auto` lists.

@@ -25,6 +25,7 @@ class Function(NamedTuple):
     jac: Callable[..., Any] | bool | str  # a callable, True, "auto" or a difference scheme
     args: tuple[Any, ...]
     sparsity: Any = None  # the Jacobian's pattern, as a CSR array, if the user gave one
+    steps: Array | None = None  # the user's relative steps for differences
 
 
 class Nonlinear(NamedTuple):

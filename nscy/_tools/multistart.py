@@ -15,6 +15,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from nscy._front.fan_out import fan_out
 from nscy._front.minimize import minimize
+from nscy._front.processes.parcel import dumps
 from nscy._front.residuals import minimize_residuals
 from nscy._solve.functions.returns import real_array
 from nscy._tools.probe import positive
@@ -125,13 +126,25 @@ class _Failure(NamedTuple):
     error: Exception
     traceback: str
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Not every exception can travel back from a worker."""
+        try:
+            return _arrived, (dumps(self.error), repr(self.error), self.traceback)
+        except Exception:
+            return _arrived, (b"", repr(self.error), self.traceback)
+
+
+def _arrived(content: bytes, description: str, text: str) -> _Failure:
+    try:
+        return _Failure(pickle.loads(content), text)
+    except Exception:
+        return _Failure(RuntimeError(description), text)
+
 
 def _failure(error: Exception) -> _Failure:
     text = "".join(traceback.format_exception(error))
-    try:
-        return _Failure(pickle.loads(pickle.dumps(error)), text)
-    except Exception:  # it could not travel back from a worker
-        return _Failure(RuntimeError(repr(error)), text)
+    traceback.clear_frames(error.__traceback__)  # they would keep each failed solve's memory
+    return _Failure(error, text)
 
 
 def _solve(

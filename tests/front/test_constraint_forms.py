@@ -130,3 +130,12 @@ def test_a_kinked_constraint_needs_no_jacobian(seed):
     )
     assert result.success and result.fun == pytest.approx(-np.abs(cost).max(), abs=1e-6)
     assert np.abs(ball.points).max() <= 1
+
+
+def test_a_constraints_own_difference_step_is_used():
+    ball = Recorder(lambda x: x @ x)
+    rule = NonlinearConstraint(ball, 0, 99, finite_diff_rel_step=[1e-2, 1e-3, 1e-4])
+    assert minimize(cone, START, jac=cone_slope, constraints=rule).success
+    moves = abs(np.array(ball.points) / START - 1)
+    for step in np.diag([1e-2, 1e-3, 1e-4]):
+        assert np.isclose(moves, step, atol=1e-12).all(axis=1).any()

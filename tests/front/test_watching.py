@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import START, cone, cone_slope, every_method
+from scipy.optimize import OptimizeWarning
 
 from nscy import minimize
 
@@ -48,3 +49,18 @@ def test_the_bar_counts_iterations(capsys):
 def test_silence(capsys, disp):
     watched(disp=disp)
     assert capsys.readouterr() == ("", "")
+
+
+def test_the_callback_of_trust_constr_stops_by_returning_true():
+    def callback(xk, state):
+        np.testing.assert_array_equal(xk, state.x)
+        return state.nit == 3
+
+    result = minimize(cone, START, callback=callback)
+    assert (result.status, result.nit) == (99, 3)
+
+
+def test_true_from_another_callback_warns_once_and_stops_nothing():
+    with pytest.warns(OptimizeWarning, match="StopIteration") as caught:
+        assert minimize(cone, START, callback=lambda xk, extra=1: True).success
+    assert len(caught) == 1

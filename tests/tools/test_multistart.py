@@ -220,3 +220,16 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(serial, tmp_pat
 def test_bad_input_is_named(change, named):
     with pytest.raises((ValueError, TypeError), match=named):
         nscy.multistart(**({"fun": wells, "starts": STARTS, "jac": True} | change))
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_users_own_exception_is_raised_if_it_can_arrive(workers):
+    class Diverged(Exception):
+        def __init__(self, step, reason):
+            super().__init__(f"{reason} at step {step}")
+
+    def fun(x):
+        raise Diverged(3, "overflow")
+
+    with pytest.raises(Diverged if workers == 1 else RuntimeError, match="overflow at step 3"):
+        nscy.multistart(fun, [1.0, 2.0], workers=workers)

@@ -109,13 +109,14 @@ def _no_rows(n: int) -> Linear:
 def _function(
     constraint: Nonlinear, start: Vector, domain: Domain, derivatives: Derivatives
 ) -> tuple[VectorFunction, Box]:
-    name, fun, jac, args, pattern = constraint.function
+    name, fun, jac, args, pattern, steps = constraint.function
     fun, jac, args = derivatives.choose(name, fun, jac, args, domain)
     kind = VectorFunction if callable(jac) or jac == "cs" else DifferencedFunction
     function = kind(fun, jac, args, name, start, domain)
     limits = parse_range(constraint.lower, constraint.upper, function.count, name)
     if isinstance(function, DifferencedFunction):
         function.limit(*limits)
+        function.use_steps(steps, True)
         if pattern is not None and function.count:
             what = f"the finite_diff_jac_sparsity of {name}"
             function.group(*column_groups(pattern, (function.count, len(start)), what))

@@ -24,7 +24,7 @@ def parse_constraints(
         if isinstance(constraint, LinearConstraint):
             blocks.append(_linear(constraint, position, n))
         else:
-            nonlinear.append(_nonlinear(constraint, position, default_jac))
+            nonlinear.append(_nonlinear(constraint, position, n, default_jac))
     return _joined(blocks) if blocks else None, tuple(nonlinear), len(blocks) + len(nonlinear)
 
 
@@ -68,7 +68,7 @@ def _linear(constraint: LinearConstraint, position: int, n: int) -> Linear:
     return Linear(matrix, lower, upper, kept, np.full(count, position))
 
 
-def _nonlinear(constraint: Any, position: int, default_jac: str) -> Nonlinear:
+def _nonlinear(constraint: Any, position: int, n: int, default_jac: str) -> Nonlinear:
     name = f"constraint {position}"
     fun: Any
     args: Any
@@ -105,5 +105,13 @@ def _nonlinear(constraint: Any, position: int, default_jac: str) -> Nonlinear:
     pattern = getattr(constraint, "finite_diff_jac_sparsity", None)
     if pattern is not None:
         pattern = parse_pattern(pattern, f"the finite_diff_jac_sparsity of {name}")
-    function = Function(name, fun, jac, args, pattern)
+    steps = getattr(constraint, "finite_diff_rel_step", None)
+    if steps is not None:
+        steps = np.abs(real_array(steps, f"the finite_diff_rel_step of {name}")).astype(float)
+        if steps.size not in (1, n) or not (np.isfinite(steps) & (steps > 0)).all():
+            raise ValueError(
+                f"the finite_diff_rel_step of {name} must be 1 or {n} positive numbers"
+            )
+        steps = frozen(np.full(n, steps.ravel()))
+    function = Function(name, fun, jac, args, pattern, steps)
     return Nonlinear(position, function, *parse_range(low, high, None, name))

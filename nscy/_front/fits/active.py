@@ -50,7 +50,7 @@ def _normals(
     chosen: NDArray[np.bool_],
 ) -> Array:
     """From the values even if there is a jac, which would not show a kink."""
-    name, fun, _, args, _ = function
+    name, fun, args = function.name, function.fun, function.args
 
     def values_at(points: Array) -> Array:
         return np.array([as_vector(fun(point, *args), name)[0][chosen] for point in points])

@@ -1,15 +1,22 @@
 """Everything that looks at a run from outside: the callback, the records and the display."""
 
 import inspect
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from nscy._front.progress.display import Bar, Row, Table
 from nscy._solve.compiled import Budget, Driver, StepKind
 
+# What a callback takes. The last is trust-constr's form, which stops by returning True.
+_POINT, _RESULT, _POINT_AND_STATE = "xk", "intermediate_result", "xk, state"
+_RETURNED_TRUE = (
+    "callback returned True, which does not stop the solve; raise StopIteration for that."
+)
 _KIND_NAMES: dict[int, str] = {
     StepKind.START: "start",
     StepKind.SERIOUS: "serious",
@@ -32,7 +39,7 @@ class Watcher:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {type(callback).__name__}")
         self._callback, self._budget = callback, budget
-        self._takes_result = callback is not None and _takes_result(callback)
+        self._form, self._has_warned = _POINT if callback is None else _form_of(callback), False
         self._points: list[Any] | None = [] if settings["return_all"] else None
         self._rows: list[Row] | None = [] if settings["history"] else None
         disp = settings["disp"]
@@ -51,16 +58,23 @@ class Watcher:
                 self._display.show(driver.nit, row)
         if self._callback is None or driver.nit == 0:
             return False
+        state = None
+        if self._form != _POINT:
+            state = OptimizeResult(
+                x=driver.x, fun=driver.f, nit=driver.nit, nfev=self._budget.real_calls
+            )
         try:
-            if self._takes_result:
-                state = OptimizeResult(
-                    x=driver.x, fun=driver.f, nit=driver.nit, nfev=self._budget.real_calls
-                )
-                self._callback(intermediate_result=state)
+            if self._form == _POINT_AND_STATE:
+                return bool(self._callback(driver.x, state))
+            if self._form == _RESULT:
+                answer = self._callback(intermediate_result=state)
             else:
-                self._callback(driver.x)
+                answer = self._callback(driver.x)
         except StopIteration:
             return True
+        if (answer is True or answer is np.True_) and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(_RETURNED_TRUE, OptimizeWarning, stacklevel=2)
         return False
 
     def add_records(self, result: OptimizeResult) -> None:
@@ -82,8 +96,15 @@ class Watcher:
             self._display.close()
 
 
-def _takes_result(callback: Callable[..., Any]) -> bool:
+def _form_of(callback: Callable[..., Any]) -> str:
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except (TypeError, ValueError):  # some builtins have no signature
-        return False
+        signature = inspect.signature(callback)
+    except (TypeError, ValueError):  # some builtins have none
+        return _POINT
+    if set(signature.parameters) == {"intermediate_result"}:
+        return _RESULT
+    for form, arguments in (_POINT, [0]), (_POINT_AND_STATE, [0, 0]):
+        with suppress(TypeError):
+            signature.bind(*arguments)
+            return form
+    return _POINT

@@ -139,3 +139,11 @@ def test_a_constraints_own_difference_step_is_used():
     moves = abs(np.array(ball.points) / START - 1)
     for step in np.diag([1e-2, 1e-3, 1e-4]):
         assert np.isclose(moves, step, atol=1e-12).all(axis=1).any()
+
+
+@pytest.mark.parametrize("share", [0, 1])
+def test_a_long_sum_is_met_without_a_linear_program_and_a_feasible_start_stays(share, monkeypatch):
+    monkeypatch.setattr("nscy._front.constraints.feasible.linprog", None)
+    n = 300_000
+    x, _ = first_point(np.full(n, share / n), Bounds(0, 1), LinearConstraint(np.ones(n), 1, 1))
+    np.testing.assert_allclose(x, 1 / n, rtol=0 if share else 1e-9)

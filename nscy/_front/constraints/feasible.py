@@ -1,29 +1,34 @@
-"""Moving a start inside the bounds and the linear constraints."""
+"""Moving a start inside the bounds and the linear constraints.
+
+It is projected by nonnegative least squares or, with many variables and few rows, by lm-bundle's
+subproblem. A linear program has the last word before "infeasible".
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import linprog, nnls
 
 from nscy._front.constraints.bounds import Vector
-from nscy._front.constraints.least_distance import shortest_move
 from nscy._linalg.balance import natural_units
 from nscy._linalg.matrices import dense, over_rows, stacked, times_columns
-from nscy._methods.default.compiled import FEW_ROWS, nearest_point
+from nscy._methods.default.compiled import nearest_point, needs_dense
 from nscy._solve.problem import Box
 from nscy._typing import Matrix
 
-_EPSILON = np.finfo(float).eps
+_EPSILON = float(np.finfo(float).eps)
 _MANY_VARIABLES = 300  # from here, bounds are too many to be rows of a dense problem
 _FIRST_ROWS = 128  # sides, whose projection takes a millisecond
+_HARMLESS = 1e-10  # a violation that no method would mend
 _UNLIKE = 1e6  # a ratio of units from which the plain distance is not tried first
 
 
 def nearest_feasible(x0: Vector, box: Box | None, matrix: Matrix, rows: Box) -> tuple[Vector, bool]:
     """A point near `x0` within the bounds, and whether it also meets the rows."""
     box = box or (np.full(len(x0), -np.inf), np.full(len(x0), np.inf))
-    if not matrix.shape[0]:
-        return np.clip(x0, *box), True
+    clipped = np.clip(x0, *box)
+    if _is_inside(clipped, matrix, rows):
+        return clipped, True
     # Distances mean little if the variables' units differ, and a failure may be due to that alone.
     natural = natural_units(matrix)
     choices = [np.ones(len(x0)), natural]
@@ -34,7 +39,21 @@ def nearest_feasible(x0: Vector, box: Box | None, matrix: Matrix, rows: Box) -> 
             # What rounding left of an entry would pass for its size.
             x[(np.abs(x) < _EPSILON * np.abs(x0 / units)) & (box[0] <= 0) & (box[1] >= 0)] = 0
             return x * units, True
-    return np.clip(x0, *box), False
+    return clipped, False
+
+
+def _is_inside(x: Vector, matrix: Matrix, rows: Box) -> bool:
+    """But for rounding, which grows with the length of a sum."""
+    if not matrix.shape[0]:
+        return True
+    values, terms = matrix @ x, abs(matrix) @ np.abs(x)
+    allowed = np.maximum(8 * _EPSILON * terms, np.minimum(_sum_error(len(x)) * terms, _HARMLESS))
+    return bool((np.maximum(rows[0] - values, values - rows[1]) <= allowed).all())
+
+
+def _sum_error(count: int) -> float:
+    """As a share of the terms. It comes near this if they are equal."""
+    return _EPSILON * count / 8
 
 
 def _nearest(x0: Vector, box: Box, matrix: Matrix, rows: Box) -> tuple[Vector, bool]:
@@ -46,11 +65,9 @@ def _nearest(x0: Vector, box: Box, matrix: Matrix, rows: Box) -> tuple[Vector, b
         return clipped, False
     kept = np.isfinite(levels) & (lengths > 0)
     normals, levels = over_rows(normals[kept], lengths[kept]), levels[kept] / lengths[kept]
-    if _meets(clipped, normals, levels, 8 * _EPSILON):
-        return clipped, True
 
     def polished(x: Vector) -> Vector:
-        if len(x) <= _MANY_VARIABLES or matrix.shape[0] > FEW_ROWS:
+        if len(x) <= _MANY_VARIABLES or needs_dense(matrix.shape[0], 0):
             return _polished(x, box, normals, levels)
         for _ in range(2):  # the second pass takes out the rounding of the first
             found = nearest_point(x, *box, matrix, *rows)
@@ -59,7 +76,9 @@ def _nearest(x0: Vector, box: Box, matrix: Matrix, rows: Box) -> tuple[Vector, b
 
     x = polished(x0)
     # Where the answer has zeros, the rounding that is left is that of the way there.
-    if _meets(x, normals, levels, 256 * _EPSILON, np.abs(x - x0).max() / 16):
+    if _meets(
+        x, normals, levels, max(256 * _EPSILON, _sum_error(len(x))), np.abs(x - x0).max() / 16
+    ):
         return x, True
     vertex = _nearest_by_linear_program(clipped, box, normals, levels)
     if vertex is None:
@@ -85,7 +104,7 @@ def _polished(x: Vector, box: Box, normals: Matrix, levels: Vector) -> Vector:
         slack = 2 * _EPSILON * (sizes @ np.abs(x))  # lets redundant equalities agree
         row_gaps = levels - normals @ x - slack
         gaps = np.r_[row_gaps[entered], (lower - x)[low], (x - upper)[high]]
-        move = shortest_move(np.vstack([dense(normals[entered]), faces]), gaps)
+        move = _shortest_move(np.vstack([dense(normals[entered]), faces]), gaps)
         if move is None:
             break
         below, above = (x + move < lower) & ~at_lower, (x + move > upper) & ~at_upper
@@ -96,6 +115,23 @@ def _polished(x: Vector, box: Box, normals: Matrix, levels: Vector) -> Vector:
             if _meets(x, normals, levels, 8 * _EPSILON):
                 break
     return np.clip(x, lower, upper)
+
+
+def _shortest_move(normals: Vector, gaps: Vector) -> Vector | None:
+    """The shortest d with ``normals @ d >= gaps`` (Lawson and Hanson, 1974, chapter 23).
+
+    None if no move is needed, or none is found.
+    """
+    scale = gaps.max(initial=0)
+    if not scale > 0:
+        return None
+    system = np.vstack([normals.T, np.maximum(gaps / scale, -1e8)])
+    target = np.r_[np.zeros(normals.shape[1]), 1.0]
+    try:
+        residual = system @ nnls(system, target, maxiter=30 * len(gaps))[0] - target
+    except (RuntimeError, ValueError):
+        return None
+    return -scale * residual[:-1] / residual[-1] if residual[-1] < -1e-12 else None
 
 
 def _let_in(entered: NDArray[np.bool_], room: Vector, n: int) -> bool:

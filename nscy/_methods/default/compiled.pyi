@@ -3,8 +3,6 @@ from typing import Any
 from nscy._solve.compiled import Method, Oracle
 from nscy._typing import Array
 
-FEW_ROWS: int
-
 def needs_dense(rows: int, nonlinear: int) -> bool: ...
 def dense_bytes(n: int) -> float: ...
 def nearest_point(

@@ -15,6 +15,7 @@ from nscy._version import __version__ as __version__
 auto: _callables.SciPyMethod
 qn_bundle: _callables.SciPyMethod
 lm_bundle: _callables.SciPyMethod
+structured: _callables.SciPyMethod
 bfgs_gs: _callables.SciPyMethod
 ags: _callables.SciPyMethod
 gs: _callables.SciPyMethod

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from nscy._front.describe import describe
 from nscy._front.solve import solve
-from nscy._methods.catalog import CATALOG
+from nscy._methods.catalog import ALL_METHODS
 from nscy._methods.common_options import COMMON_OPTIONS
 from nscy._methods.options import AnyOption
 from nscy._methods.spec import MethodSpec
@@ -80,4 +80,4 @@ def _docstring(spec: MethodSpec) -> str:
     return "\n\n".join([textwrap.fill(spec.summary, 76), textwrap.fill(usage, 76), *parts]) + "\n"
 
 
-CALLABLES = {spec.attribute: _scipy_method(spec) for spec in CATALOG.values()}
+CALLABLES = {spec.attribute: _scipy_method(spec) for spec in ALL_METHODS.values()}

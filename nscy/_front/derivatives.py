@@ -7,7 +7,7 @@ import numpy as np
 
 from nscy._recording.refusal import Refusal
 from nscy._solve.compiled import Domain
-from nscy._solve.problem import OBJECTIVE
+from nscy._solve.problem import OBJECTIVE, Function
 from nscy._typing import Array
 
 if TYPE_CHECKING:
@@ -68,6 +68,11 @@ class Derivatives:
         """Test the tapes at a solution. Returns the objective's plain values, if it has a tape."""
         values = {name: self.noting(name, one.confirm)(x) for name, one in self.recorded.items()}
         return values.get(OBJECTIVE)
+
+    def forget_unless_auto(self, functions: list[Function]) -> None:
+        """Before a bundle method goes on. It keeps the tapes that it can use."""
+        useful = {f.name for f in functions if f.jac == "auto" and f.name not in self._refused}
+        self.recorded = {name: one for name, one in self.recorded.items() if name in useful}
 
     def refuse(self, name: str, reason: str) -> None:
         self._refused[name] = reason

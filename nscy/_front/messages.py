@@ -91,6 +91,48 @@ def is_about_noise(text: str) -> bool:
     return text.startswith(_TEMPLATES[Status.NOISE_LIMIT, None].partition(":")[0])
 
 
+_STRUCTURED: dict[tuple[int, str | None], str] = {
+    (Status.CONVERGED, "duality gap"): (
+        "Found the global minimum: the problem is convex, and the duality gap is "
+        "{measure:.2g} <= {threshold:.2g}."
+    ),
+    (Status.CONVERGED, "predicted decrease"): (
+        "Converged to a local minimum: the KKT conditions hold, with a predicted decrease of "
+        "{measure:.2g} <= {threshold:.2g}."
+    ),
+    (Status.INFEASIBLE, "certificate"): (
+        "The problem is infeasible: its constraints are convex, and a dual certificate shows that "
+        "no point meets them. Here they are broken by {maxcv:.2g}. Check their signs and sides."
+    ),
+    (Status.UNBOUNDED, "certificate"): (
+        "The problem is unbounded: it is convex, and a certificate gives a ray from this feasible "
+        "x along which f falls without end. Check the sign of fun, or add bounds."
+    ),
+}
+_OBSTACLES = {
+    "valley": "Stalled in a valley that may be too thin for float64. Centre the data.",
+    "subproblem": "Stalled: a subproblem could not be solved.",
+    "violation": "Stalled with the constraints broken by {maxcv:.2g}; they may still be feasible.",
+    "jump": "Stalled where the code makes a choice that may be a jump.",
+    "branch": "Stalled where a branch of the code changes, which this method cannot cross.",
+    "far": "Stalled far from x0, with f still falling; it may be unbounded.",
+    "slow": "Stalled: {measure:.0f} subproblems did not converge.",
+    "plain values": "Stalled: plain calls at this x do not bear out the model's verdict.",
+}
+_STRUCTURED |= {
+    (Status.STALLED, name): f"{text} The method 'qn-bundle' may get further."
+    for name, text in _OBSTACLES.items()
+}
+
+
+def structured_message(
+    status: int, name: str, measure: float, threshold: float, maxcv: float
+) -> str:
+    if template := _STRUCTURED.get((status, name)):
+        return template.format(measure=measure, threshold=threshold, maxcv=maxcv)
+    return message(status, name, measure, threshold, maxcv)
+
+
 def about_numb(variables: list[int]) -> str:
     names = ", ".join(f"x[{i}]" for i in variables[:8])
     more = f" and {len(variables) - 8} more" if len(variables) > 8 else ""

@@ -14,10 +14,10 @@ from scipy.optimize import OptimizeResult
 from nscy._front.callables import CALLABLES
 from nscy._front.describe import describe
 from nscy._front.solve import solve
-from nscy._methods.catalog import CATALOG
+from nscy._methods.catalog import ALL_METHODS
 from nscy._methods.spec import MethodSpec
 
-_BY_FUNCTION = {id(CALLABLES[spec.attribute]): spec for spec in CATALOG.values()}
+_BY_FUNCTION = {id(CALLABLES[spec.attribute]): spec for spec in ALL_METHODS.values()}
 _scipy_runs = itertools.count()
 
 
@@ -134,21 +134,21 @@ def with_tolerance(options: Any, tol: float | None) -> Mapping[str, Any]:
 def _spec_of(method: Any) -> MethodSpec | None:
     """None for a method that is SciPy's to run."""
     if method is None:
-        return CATALOG["auto"]
+        return ALL_METHODS["auto"]
     if callable(method):
         return _BY_FUNCTION.get(id(method))
     if not isinstance(method, str):
         raise TypeError(f"method must be a name or a callable, not {type(method).__name__}")
     name = method.lower().replace("_", "-")
-    if name in CATALOG:
-        return CATALOG[name]
+    if name in ALL_METHODS:
+        return ALL_METHODS[name]
     try:
         optimize.show_options("minimize", method, disp=False)
     except ValueError:
-        close = get_close_matches(name, CATALOG, 1)
+        close = get_close_matches(name, ALL_METHODS, 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise ValueError(
             f"Unknown solver {method}.{hint} method must be one of SciPy's or one of "
-            f"{', '.join(CATALOG)}"
+            f"{', '.join(ALL_METHODS)}"
         ) from None
     return None

@@ -46,6 +46,7 @@ def build_result(
         method=name,
         derivatives={OBJECTIVE: sources[OBJECTIVE], **sources},
         certificate=OptimizeResult(norm=norm, error=error, radius=radius),
+        lower_bound=-np.inf,
     )
     if numb := report.pop("numb", None):
         result["message"] += about_numb(numb)

@@ -35,14 +35,17 @@ class Run:
         settings: dict[str, Any],
         budget: Budget,
         watcher: Watcher | None,
+        derivatives: Derivatives,
+        done: int | None = None,
     ) -> None:
+        """`done` counts the iterations of a method that went before."""
         spec.check_memory(problem, settings["memory_limit"])
         self._spec, self._problem, self._goal, self._settings = spec, problem, goal, settings
         self.budget, self.watcher = budget, watcher
         self._workers = (
             None if settings["workers"] is None else Workers(settings["workers"], budget.check)
         )
-        self._derivatives = Derivatives(settings["memory_limit"])
+        self._derivatives, self._done = derivatives, done
         self._driver: Driver | None = None
 
     def _assemble(self, x: Vector) -> None:
@@ -62,13 +65,18 @@ class Run:
         functions = constraints.functions if constraints else None
         gateway = Gateway(objective, differences, best, domain, functions)
         gateway.dear_gradients = bool(self._derivatives.recorded) or problem.loss is not None
+        solver = spec.solver
+        assert solver is not None
         self._driver = Driver(
             gateway,
-            lambda: spec.solver(gateway, settings),
+            lambda: solver(gateway, settings),
             settings["maxiter"],
             self.watcher,
             self._driver,
         )
+        if self._done is not None:
+            self._driver.follow(self._done)
+            self._done = None
         self._best, self._constraints = best, constraints
 
     def _finish(self) -> OptimizeResult:
@@ -107,6 +115,8 @@ class Run:
     def until_nothing_is_refused(self, options: Mapping[str, Any]) -> OptimizeResult:
         x = x0 = self._problem.x0
         while True:
+            if self._derivatives.is_refused(OBJECTIVE):
+                self._settings |= settings_for(self._spec, options, len(x), True)
             try:
                 self._assemble(x)
                 return self._finish()
@@ -119,8 +129,6 @@ class Run:
                 assert self._driver is not None
                 self._driver.end_with(limit)
                 return self._result(None)
-            if self._derivatives.is_refused(OBJECTIVE):
-                self._settings |= settings_for(self._spec, options, len(x), True)
 
     def _confirm(self, driver: Driver) -> Vector | None:
         if driver.status == Status.WRONG_GRADIENT:

@@ -32,3 +32,22 @@ def over_rows(matrix: Matrix, divisors: Array) -> Matrix:
 
 def with_entries(matrix: sparse.csr_array, entries: Array) -> sparse.csr_array:
     return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def gram(matrix: Matrix) -> Matrix:
+    """``matrix.T @ matrix``"""
+    if isinstance(matrix, np.ndarray):
+        return matrix.T @ matrix
+    used = np.flatnonzero(np.bincount(matrix.indices, minlength=matrix.shape[1]))
+    if len(used) < 16 or 4 * matrix.nnz <= len(used) * matrix.shape[0]:
+        return sparse.csr_array(matrix.T @ matrix)
+    block = matrix[:, used].toarray()  # BLAS is far faster
+    places = np.repeat(used, len(used)), np.tile(used, len(used))
+    return sparse.csr_array(((block.T @ block).ravel(), places), (matrix.shape[1],) * 2)
+
+
+def absolute(matrix: Matrix) -> Matrix:
+    """Unlike SciPy's, it does not sort the rows."""
+    if isinstance(matrix, np.ndarray):
+        return np.abs(matrix)
+    return with_entries(matrix, np.abs(matrix.data))

@@ -16,8 +16,9 @@ class MethodSpec:
     """The declaration of one method."""
 
     name: str
-    # The Method subclass, or a function with its signature that picks one.
-    solver: Callable[[Oracle, dict[str, Any]], Method]
+    # The Method subclass, or a function with its signature that picks one. None for a method
+    # that needs no driver.
+    solver: Callable[[Oracle, dict[str, Any]], Method] | None
     # For the docstring: one sentence, further paragraphs, and the publications.
     summary: str
     notes: str = ""

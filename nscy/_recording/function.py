@@ -70,7 +70,7 @@ class RecordedFunction:
         self._replays += 1
         if self._replays >= self._next_test:
             self._next_test *= TEST_SPACING
-            self._test(x)
+            self.test(x)
         elif not math.isfinite(values[0] if len(values) == 1 else values.sum()):
             self._test_failure(x)
         return values
@@ -116,8 +116,8 @@ class RecordedFunction:
     def confirm(self, x: Array) -> Array:
         """The plain values at a solution, once they have borne out the tape there and nearby."""
         if self._tapes:
-            self._test(self._beside(x, TEST_STEP), may_fail=True)
-        return self._test(x) if self._tapes else self.plain(x)
+            self.test(self._beside(x, TEST_STEP), may_fail=True)
+        return self.test(x) if self._tapes else self.plain(x)
 
     def plain(self, x: Array) -> Array:
         self._count()
@@ -143,7 +143,7 @@ class RecordedFunction:
             self._record(x)  # the point beside may be outside the domain
             beside = x
         if not self._tapes[0].forward(x) or beside is x:
-            self._test(self._beside(x, TEST_STEP / 2), may_fail=True)
+            self.test(self._beside(x, TEST_STEP / 2), may_fail=True)
         self._compare(self.tape_at(x), values)
 
     def _record(self, x: Array) -> None:
@@ -195,7 +195,7 @@ class RecordedFunction:
             raise Refusal("its Jacobian is larger than memory_limit")
         return np.array([replay.gradient(row) for row in range(count)]).reshape(count, tape.n)
 
-    def _test(self, x: Array, may_fail: bool = False) -> Array:
+    def test(self, x: Array, may_fail: bool = False) -> Array:
         """With `may_fail`, x is a point of our own choice, and need not be in the domain."""
         try:
             values = self.plain(x)
@@ -211,7 +211,7 @@ class RecordedFunction:
         self._failures += 1
         if self._failures >= self._next_failure_test:
             self._next_failure_test *= TEST_SPACING
-            self._test(x, may_fail=True)
+            self.test(x, may_fail=True)
 
     def _compare(self, replay: Replay, values: Array) -> None:
         replayed = replay.values()

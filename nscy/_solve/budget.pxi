@@ -53,6 +53,10 @@ cdef class Budget(Interrupter):
         self.value_calls -= 1
         self._is_granted = True
 
+    def grant(self) -> None:
+        """The next call may be made after `maxtime`."""
+        self._is_granted = True
+
     def check(self) -> None:
         """For long work in Python."""
         self.check_clock()

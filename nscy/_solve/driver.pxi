@@ -45,7 +45,11 @@ cdef class Driver:
         self._observer = observer
         self._observed = observer is not None
         if earlier is not None and earlier._begun:
-            self.nit, self._begun = min(earlier.nit + 1, maxiter), True
+            self.follow(earlier.nit)
+
+    def follow(self, Py_ssize_t done) -> None:
+        """Its start is the next iteration after so many."""
+        self.nit, self._begun = min(done + 1, self._most_iterations), True
 
     @property
     def x(self):

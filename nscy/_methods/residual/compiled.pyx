@@ -1,11 +1,11 @@
 """The extension module that this folder's Cython files make up."""
 
+include "blas_int.pxi"
 include "loss.pxi"
 include "steps.pxi"
 include "forward.pxi"
 include "slopes.pxi"
 include "objective.pxi"
-include "interior_point.pxi"
 include "subproblem.pxi"
 include "curvature.pxi"
 include "trust_form.pxi"

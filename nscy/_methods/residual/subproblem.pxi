@@ -8,6 +8,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 
+from nscy._linalg.compiled cimport InteriorPoint
 from nscy._solve.compiled cimport Budget
 
 from nscy._methods.residual.cuts import explore
@@ -175,6 +176,7 @@ cdef class Subproblem:
         cdef bint finite
         with nogil:
             finite = solver.solve(gap)
+        self._budget.check_clock()
         return finite
 
     cdef int _add_loss(self, InteriorPoint solver, Kind kind, offsets) except -1:

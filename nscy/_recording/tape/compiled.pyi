@@ -117,4 +117,5 @@ class Rows:
         variables: Slots | Sequence[int] = (),
         longest: int = ...,
         most: float = ...,
+        lifted: Slots | Sequence[int] = (),
     ) -> None: ...

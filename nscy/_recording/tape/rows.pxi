@@ -5,6 +5,8 @@ sum takes linear time. A long row with several uses may instead be lifted: it be
 variable with an equation of its own, which keeps a recurrence or a running sum sparse.
 """
 
+cdef int ALWAYS_LIFTED = INT_MAX // 2  # as a count of uses
+
 
 cdef struct Entry:
     int index
@@ -47,8 +49,9 @@ cdef class Rows:
     """Row k combines the slots from `starts[k]` to `starts[k + 1]`, at the tape's present point.
 
     The columns are the inputs, then the slots in `variables`, then the lifted slots, which are
-    those with more than `longest` entries and several uses. Each of those adds a last row, that is
-    zero where its variable follows the others. Beyond `most` entries it raises TooLarge.
+    those named, and those with more than `longest` entries and several uses. Each adds a last row,
+    that is zero where its variable follows the others. Beyond `most` entries it raises TooLarge.
+    Further variables may be numbered on from the tape's last slot.
     """
 
     cdef readonly object starts, columns, slopes  # as in a CSR matrix, with unsorted rows
@@ -63,15 +66,16 @@ cdef class Rows:
     cdef _Entries _stack, _written
 
     def __init__(self, Tape tape not None, starts, slots, weights, variables=(),
-                 int longest=INT_MAX, double most=INFINITY):
+                 int longest=INT_MAX, double most=INFINITY, lifted=()):
         starts, slots = contiguous(starts, cnp.NPY_INT64), contiguous(slots, cnp.NPY_INT)
         weights, variables = contiguous(weights, cnp.NPY_DOUBLE), contiguous(variables, cnp.NPY_INT)
         self._tape, self.width = tape, tape.n + len(variables)
         self._stack = _Entries(INFINITY)
         self._written = _Entries(min(most, tape.memory_limit / (2 * sizeof(Entry))))
-        self._nodes = <_Node*>malloc(tape.size * sizeof(_Node))
-        self._sums = <double*>malloc(tape.size * sizeof(double))
-        self._seen = <int*>calloc(tape.size, sizeof(int))
+        cdef Py_ssize_t size = tape.size + len(variables)
+        self._nodes = <_Node*>malloc(size * sizeof(_Node))
+        self._sums = <double*>malloc(size * sizeof(double))
+        self._seen = <int*>calloc(size, sizeof(int))
         if not (self._nodes and self._sums and self._seen):
             raise TooLarge
         cdef Py_ssize_t k, rows = len(starts) - 1, count = len(slots)
@@ -81,10 +85,12 @@ cdef class Rows:
         ends = np.empty(rows + 1, np.int64)
         cdef long long* end = <long long*>address(ends)
         cdef bint fits
-        for k in range(tape.size):
+        for k in range(size):
             self._nodes[k] = _Node(0, -1, 0, k if k < tape.n else -1)
         for k in range(len(variables)):
             self._nodes[(<int*>address(variables))[k]].column = tape.n + k
+        for k in lifted:
+            self._nodes[k].uses = ALWAYS_LIFTED
         with nogil:
             self._count_uses(count, wanted)
             fits = self._write_shared(longest)
@@ -126,7 +132,7 @@ cdef class Rows:
                 if not self._write(Edges(1, &i, &one)):
                     return False
                 node.start, node.length = start, self._written.count - start
-                if node.length > longest:
+                if node.length > longest or node.uses >= ALWAYS_LIFTED:
                     node.column = self.width
                     self.width += 1
         return True

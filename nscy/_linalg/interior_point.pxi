@@ -5,72 +5,44 @@ an absolute value, a pinball and, with a steep side, an inequality. Unlike an ac
 this one is not slowed by a hundred thousand terms, nor upset when they all meet at one point.
 """
 
+import numpy as np
+
 cimport cython
+cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, hypot, sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
 include "blas_int.pxi"
 
-from nscy._linalg.compiled cimport Workspace
 from nscy._linalg.kernels cimport all_finite, axpy, copy, dot, rows_add_to, rows_dot, zero
-from nscy._solve.compiled cimport Budget
 
 cdef double TO_BOUNDARY = 0.995  # share of the longest step that keeps every factor positive
 cdef double LOST_PIVOT = 4 * DBL_EPSILON  # of its diagonal entry; that direction is left alone
 cdef double LEAST_GAP = 1e-17  # of the model's variation, which is 1
 cdef double LEAST_RESIDUAL = 2e-12  # of the dual equations, as a share of the first
+cdef double WALL = 1e40  # the slope of an inequality that no step may leave broken
 cdef Py_ssize_t MOST_ITERATIONS = 100
 cdef Py_ssize_t ROW_BLOCK = 128  # rows that are weighted at a time, in cache
 
 
-cdef struct Term:
-    Py_ssize_t row
-    double sign  # v = sign (row . u) + offset, less the level if it is `capped`
-    bint capped
-    double y
-    double over_low, under_high  # y - low and high - y
-    double above, below  # v = above - below
-    double weight
-    double d_y, d_above, d_below
+cdef inline double* _data(array) noexcept:
+    """Of a contiguous float64 array."""
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
 
 
 @cython.final
 cdef class InteriorPoint:
-    """Rows are those of a tall matrix times `scales`, then those of `rows`, then the identity's.
-
-    If a term is capped there is a further unknown, the level, which is added to the objective.
-    """
-
-    cdef double* u
-    cdef double* duals  # the sum of sign y for each row
-    cdef double least_pivot  # of the last system: it is huge at a vertex
-
-    cdef Budget _budget
-    cdef Workspace _memory
-    cdef object _arrays
-    cdef Py_ssize_t _n, _size, _tall_count, _row_count, _count
-    cdef const double* _tall
-    cdef const double* _scales
-    cdef const double* _rows
-    cdef const double* _hessian
-    cdef const double* _costs
-    cdef Term* _terms
-    cdef double* _system
-    cdef double* _block
-    cdef double* _move
-    cdef double* _work
-    cdef double* _sums
-
-    def __init__(self, Budget budget, tall, scales, rows, hessian, costs, Py_ssize_t capacity):
+    def __init__(self, Interrupter interrupter, tall, scales, rows, hessian, costs,
+                 Py_ssize_t capacity):
         cdef Workspace memory = Workspace()
         cdef Py_ssize_t n = len(scales), total = len(tall) + len(rows) + n
-        self._budget, self._memory = budget, memory
+        self._interrupter, self._memory = interrupter, memory
         self._arrays = tall, scales, rows, hessian, costs
         self._n = self._size = n
         self._tall_count, self._row_count = len(tall), len(rows)
-        self._tall, self._scales, self._rows = data(tall), data(scales), data(rows)
-        self._hessian, self._costs = data(hessian), data(costs)
+        self._tall, self._scales, self._rows = _data(tall), _data(scales), _data(rows)
+        self._hessian, self._costs = _data(hessian), _data(costs)
         self._terms = <Term*>memory._take(capacity * sizeof(Term))
         self.u, self._move = memory.doubles(n + 1), memory.doubles(n + 1)
         self.duals, self._sums = memory.doubles(total), memory.doubles(total)
@@ -79,11 +51,10 @@ cdef class InteriorPoint:
 
     cdef void add(self, Py_ssize_t row, double sign, double offset, double low, double high,
                   double product, bint capped=False) noexcept nogil:
-        """It starts at u = 0 and a level of 0, with both its complementary products as given."""
         cdef Term* term = self._terms + self._count
         cdef double width = high - low, z = fabs(offset) * width / (2 * product)
         cdef double less = width / (1 + z + hypot(1, z))
-        term.row, term.sign, term.capped = row, sign, capped
+        term.row, term.sign, term.capped, term.miss = row, sign, capped, 0
         term.over_low = width - less if offset > 0 else less
         term.under_high = less if offset > 0 else width - less
         term.y = high - less if offset > 0 else low + less
@@ -92,12 +63,21 @@ cdef class InteriorPoint:
         if capped:
             self._size = self._n + 1
 
-    cdef int solve(self, double gap) except -1 nogil:
-        """Returns whether the answer is finite."""
+    cdef void add_limit(self, Py_ssize_t row, double sign, double offset,
+                        double product) noexcept nogil:
+        cdef Term* term = self._terms + self._count
+        cdef double slack = max(fabs(offset), 1)
+        term.row, term.sign, term.capped, term.miss = row, sign, False, offset + slack
+        term.y = term.over_low = product / slack
+        term.under_high, term.above, term.below = WALL, product / WALL, slack
+        self._count += 1
+
+    cdef bint solve(self, double gap) noexcept nogil:
         cdef double now, hoped, share, left = 1  # the share of the first dual residual
         cdef Py_ssize_t j
         for _ in range(MOST_ITERATIONS):
-            self._budget.check_clock()
+            if self._interrupter.is_due():
+                break
             now = self._products_after(0)
             if not now > LEAST_GAP * left or now <= max(gap, LEAST_GAP) and left <= LEAST_RESIDUAL:
                 break
@@ -146,6 +126,7 @@ cdef class InteriorPoint:
             term.under_high -= t * term.d_y
             term.above += t * term.d_above
             term.below += t * term.d_below
+            term.miss *= 1 - t
 
     cdef void _factor(self) noexcept nogil:
         """The Cholesky factor of the Hessian plus the weighted squares of the terms' slopes."""
@@ -219,7 +200,7 @@ cdef class InteriorPoint:
             term.d_above = (product + second_order * term.d_y * term.d_above) / term.under_high
             term.d_below = (product - second_order * term.d_y * term.d_below) / term.over_low
             term.d_above, term.d_below = term.d_above - term.above, term.d_below - term.below
-            force = term.y - term.weight * (term.d_above - term.d_below)
+            force = term.y - term.weight * (term.d_above - term.d_below - term.miss)
             self._sums[term.row] += term.sign * force
             move[n] -= term.capped * force
         rows_dot(n, n, self._hessian, n, self.u, move)
@@ -240,6 +221,52 @@ cdef class InteriorPoint:
         for j in range(self._count):
             term = self._terms + j
             term.d_y = term.weight * (term.sign * self._sums[term.row] - term.capped * move[n]
-                                      - (term.d_above - term.d_below))
+                                      - (term.d_above - term.d_below - term.miss))
             term.d_above += term.above * term.d_y / term.under_high
             term.d_below -= term.below * term.d_y / term.over_low
+
+
+def minimize_terms(Interrupter interrupter, rows, hessian, costs, terms, double gap) -> tuple:
+    """The minimizer, and the dual of each row and then of each variable.
+
+    Each row of `terms` has a row's number, its offset and its two slopes. If one slope is infinite,
+    the other must be 0.
+    """
+    cdef Py_ssize_t k, n = len(costs)
+    cdef InteriorPoint solver = InteriorPoint(
+        interrupter, rows[:0], np.ones(n), rows, hessian, costs, len(terms))
+    cdef const double* term
+    cdef double sign, product = 1.0 / max(len(terms), 1)
+    for k in range(len(terms)):
+        term = _data(terms) + 4 * k
+        if term[3] - term[2] < INFINITY:
+            solver.add(<Py_ssize_t>term[0], 1, term[1], term[2], term[3], product)
+        else:
+            sign = 1 if term[3] else -1
+            solver.add_limit(<Py_ssize_t>term[0], sign, sign * term[1], product)
+    with nogil:
+        solver.solve(gap)
+    return to_array(n, solver.u), to_array(len(rows) + n, solver.duals)
+
+
+@cython.final
+cdef class Stopper:
+    """Clarabel's termination callback: it stops if `is_done(info)`, or the interrupter is due.
+
+    Clarabel swallows a callback's exception, and Ctrl-C would be raised in any Python code. So
+    this is compiled, and keeps what `is_done` raises.
+    """
+
+    cdef Interrupter _interrupter
+    cdef object _is_done
+    cdef readonly object error
+
+    def __init__(self, Interrupter interrupter not None, is_done):
+        self._interrupter, self._is_done = interrupter, is_done
+
+    def __call__(self, info) -> bool:
+        try:
+            return bool(self._interrupter.is_due() or self._is_done(info))
+        except BaseException as error:
+            self.error = error
+            return True

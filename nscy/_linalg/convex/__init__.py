@@ -1,0 +1,1 @@
+"""The convex subproblem, and its two back ends."""

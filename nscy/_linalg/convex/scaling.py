@@ -1,0 +1,119 @@
+"""Units in which a subproblem's entries, steps and duals are all of about size 1.
+
+Balancing the rows and columns gives the steps' proportions, whatever the user's units. The
+distances to the kinks give their length. Bounds and curvature then shorten those whose columns
+are small by chance.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nscy._linalg.convex.problem import Convex
+from nscy._linalg.matrices import absolute, over_rows, times_columns
+from nscy._typing import Array, Matrix
+
+SWEEPS = 4
+FAR = 1e3  # steps; a limit that is farther off is scaled down to this distance
+NEGLIGIBLE = 1e-9  # of the room that the limits leave: a distance that says nothing of the step
+_NONE = np.empty(0)
+
+
+class Units(NamedTuple):
+    steps: Array
+    rows: Array
+    value: float
+
+    def applied(self, problem: Convex) -> Convex:
+        steps, count = self.steps, len(problem.low)
+        hessian, slopes = problem.hessian, self.rows[:count] / self.value
+        if hessian is not None:
+            hessian = over_rows(times_columns(hessian, steps), self.value / steps)
+        return replace(
+            problem,
+            costs=problem.costs * steps / self.value,
+            rows=over_rows(times_columns(problem.rows, steps), self.rows),
+            offsets=problem.offsets / self.rows,
+            low=problem.low * slopes,
+            high=problem.high * slopes,
+            lower=problem.lower / steps,
+            upper=problem.upper / steps,
+            squares=times_columns(problem.squares, steps / np.sqrt(self.value)),
+            hessian=hessian,
+        )
+
+
+def _counts(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    """Of the entries in each row, and in each column."""
+    if isinstance(matrix, np.ndarray):
+        is_entry = matrix != 0
+        return is_entry.sum(1), is_entry.sum(0)
+    return np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=matrix.shape[1])
+
+
+def _typical(*values: Array) -> float:
+    """The upper quartile of those that are positive and finite, or 0."""
+    found = np.concatenate(values)
+    found = found[(found > 0) & (found < np.inf)]
+    place = 3 * len(found) // 4
+    return float(np.partition(found, place)[place]) if len(found) else 0.0
+
+
+def _ratio(above: Array | float, below: Array, otherwise: Array | float) -> Array:
+    return np.divide(above, below, out=np.full(len(below), otherwise, float), where=below > 0)
+
+
+def units_of(
+    problem: Convex,
+    least: Array = _NONE,
+    most: Array = _NONE,
+    curvatures: Array | float = 0.0,
+    zoom: float = 1.0,
+) -> Units:
+    """Steps of the first variables are about `least` or longer, and each at `most` as long.
+
+    `curvatures` are any that the problem lacks, and `zoom` multiplies all steps.
+    """
+    count, sizes = len(problem.low), problem.cone_sizes
+    entries, squares = absolute(problem.rows), absolute(problem.squares)
+    in_row, in_column = map(np.sqrt, _counts(entries))
+    own = (squares * squares).sum(axis=0)
+    own = own if problem.hessian is None else np.abs(own + problem.hessian.diagonal())
+    curvatures, widths, costs = curvatures + own, problem.high - problem.low, np.abs(problem.costs)
+    is_kink, starts, in_cones = widths < np.inf, np.cumsum(sizes) - sizes, np.zeros(sizes.sum())
+
+    def rows_for(steps: Array) -> Array:
+        rows = _ratio(entries @ steps, in_row, 0)
+        if len(sizes):
+            rows[count:] = np.repeat(np.maximum.reduceat(rows[count:], starts), sizes)
+        return np.where(rows > 0, rows, np.where(problem.offsets, np.abs(problem.offsets), 1))
+
+    steps = _ratio(in_column, np.ones(len(in_row)) @ entries, _ratio(1, np.sqrt(curvatures), 1))
+    for _ in range(SWEEPS):
+        steps = _ratio(in_column, (1 / rows_for(steps)) @ entries, steps)
+    steps[~(steps < np.inf)] = 1
+
+    distances = problem.offsets / rows_for(steps)
+    slopes = np.where(distances[:count] > 0, problem.high, problem.low)
+    is_slack = np.concatenate([(slopes == 0) & ~is_kink, in_cones.astype(bool)])
+    distances, spans = np.abs(distances), problem.upper - problem.lower
+    newton = np.minimum(_ratio(costs, own, 0), spans)
+    in_rows = (in_column > 0) | (not in_column.any())
+    hints = distances[~is_slack], (newton / steps)[in_rows], least / steps[: len(least)]
+    length = max(map(_typical, hints))
+    room = _typical(distances[is_slack], -problem.lower / steps, problem.upper / steps)
+    steps *= length if length > NEGLIGIBLE * room else room or 1
+
+    limits = np.where(spans > 0, spans, np.inf)
+    limits[: len(most)] = np.minimum(limits[: len(most)], most)
+    steps = np.minimum(steps, limits)
+    pulls = costs + np.concatenate([np.where(is_kink, widths, 0), in_cones]) @ entries
+    gains = pulls * np.minimum(np.where(in_rows, steps, limits), _ratio(pulls, curvatures, steps))
+    if most_gain := gains.max():
+        curved = np.minimum(_ratio(np.sqrt(most_gain), np.sqrt(curvatures), np.inf), limits)
+        steps = np.where(in_rows | (curved == np.inf), np.minimum(steps, FAR**0.5 * curved), curved)
+    steps *= zoom
+    rows = rows_for(steps)
+    rows = np.where(is_slack, np.maximum(rows, np.abs(problem.offsets) / FAR), rows)
+    return Units(steps, rows, _typical(costs * steps, widths * rows[:count], own * steps**2) or 1.0)

@@ -1,0 +1,1 @@
+"""The structured method: convex subproblems read from the tapes."""

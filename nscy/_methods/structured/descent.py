@@ -1,0 +1,303 @@
+"""A nonconvex problem, by a convex model at each point and Newton's method on its face.
+
+Steps are judged by f plus a penalty on the violations, and damped as in Levenberg's method.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from nscy._linalg.convex.problem import Convex, Outcome
+from nscy._linalg.convex.scaling import units_of
+from nscy._linalg.convex.solve import Accuracy, Answer, solve
+from nscy._linalg.convex.valleys import valleys_of
+from nscy._methods.structured.face import Face
+from nscy._methods.structured.model import Model, Prices, Roles
+from nscy._methods.structured.program import Point
+from nscy._methods.structured.search import ENOUGH, Search, Verdict
+from nscy._methods.structured.ties import Ties
+from nscy._solve.compiled import Status
+from nscy._typing import Array
+
+LEAST_DAMPING, FIRST_DAMPING = 1e-12, 1e-6  # in the model's units
+GROWTH = 10  # of a variable's unit, from one model to the next: its column may vanish
+INEXACT = 1e-3  # of the predicted decrease: the gap that a subproblem may leave
+GOOD, POOR = 0.7, 0.25  # shares of the predicted decrease
+SLOW = 0.03  # of the last predicted decrease: with more left, Newton's method is tried
+STATIONARY = 1e-3  # of a unit step's worth: the force that the damping may still hold back
+CHALLENGE = 1e-4  # times the damping, before a stop
+MOST_PENALTY = 1e8  # times a unit step's worth
+MOST_MODELS = 300
+MOST_BRANCHINGS = 4  # steps that have left the recorded branch
+PATIENCE = 12  # steps in a row that gain nothing
+
+
+class Step(NamedTuple):
+    model: Model
+    problem: Convex  # with the damping as its `hessian`
+    answer: Answer
+    penalties: Array | None  # if the constraints could not be kept
+    predicted: float
+    most: float  # that the model may gain, by its dual
+
+    @property
+    def held_back(self) -> Array:
+        """The force of the damping."""
+        assert self.problem.hessian is not None
+        return self.problem.hessian @ self.answer.u
+
+
+class Descent:
+    def __init__(self, search: Search) -> None:
+        self._search, self._program = search, search.program
+        self._rng = np.random.default_rng(search.settings["rng"])
+        self._ties = Ties(search.program, self._rng)
+        self._prices: Prices | None = None
+        self._metric = self._last_move = np.zeros(search.program.n)
+        self._damping, self._newton_share = FIRST_DAMPING, 0.1
+        self._penalties = np.zeros(len(search.program.rows))
+        self._last_predicted, self._small = np.inf, 0.0
+        self._trials = 0  # models at this point that have promised nothing
+        self._challenged: Step | None = None  # the last of those, once the damping is dropped
+
+    def _merit(self, point: Point) -> float:
+        total = self._program.violations(point.values) @ self._penalties
+        return float(point.f + total) if np.isfinite(point.f) else np.inf
+
+    def run(self) -> Verdict:
+        search, program = self._search, self._program
+        idle = branchings = 0
+        while search.nit < MOST_MODELS:
+            search.check_limits()
+            here, program.has_left_branch = search.point, False
+            program.at(here.x)
+            violation = search.violation(here)
+            if (step := self._step()) is None:
+                return Verdict(Status.STALLED, "subproblem")
+            search.take_duals(step.model, step.model.convex, step.answer, step.most)
+            point = self._best_along(step, bool(violation))
+            gain, enough = self._merit(here) - self._merit(point), ENOUGH * self._small
+            program.at(point.x)
+            if gain <= enough and not violation and search.violation(point):
+                point = here
+            self._last_predicted, idle = step.predicted, 0 if gain > self._small else idle + 1
+            branchings += program.has_left_branch
+            verdict = None
+            if gain > enough:
+                self._trials, self._challenged = 0, None
+            elif self._challenged or (
+                step.most <= enough and (not violation or step.penalties is not None)
+            ):
+                self._trials, idle = self._trials + 1, 0
+                if self._trials >= self._ties.trials_needed():
+                    point, verdict = self._judge(step, point, violation)
+            search.move_to(point)
+            if verdict:
+                return (
+                    search.succeed(*verdict[1:]) if verdict.status == Status.CONVERGED else verdict
+                )
+            if branchings >= MOST_BRANCHINGS:
+                return Verdict(Status.STALLED, "branch")
+            if search.has_run_off:
+                return Verdict(Status.STALLED, "far")
+            if idle > PATIENCE:
+                return Verdict(Status.STALLED, "predicted decrease", step.most, enough)
+        return Verdict(Status.STALLED, "slow", search.nit)
+
+    def _judge(self, step: Step, point: Point, violation: float) -> tuple[Point, Verdict | None]:
+        """The models promise nothing here. Returns the point to go on from, or to stop at."""
+        search, enough = self._search, ENOUGH * self._small
+        may_gain_more = step.answer.u @ step.held_back > CHALLENGE * self._small
+        if not (violation or self._challenged) and may_gain_more and self._damping > LEAST_DAMPING:
+            self._damping, self._challenged = max(self._damping * CHALLENGE, LEAST_DAMPING), step
+            return point, None
+        if self._challenged and step.most > enough:
+            step = self._challenged
+            search.take_duals(step.model, step.model.convex, step.answer, step.most)
+        self._trials, self._challenged = 0, None
+        if (lower := self._lower_nearby(step, point)) is not None:
+            self._damping = max(self._damping, FIRST_DAMPING)
+            return lower, None
+        if violation:
+            self._penalties *= 100
+            is_steep = (self._penalties * search.row_sizes).min() > MOST_PENALTY * search.worth
+            return point, Verdict(Status.STALLED, "violation") if is_steep else None
+        self._program.at(point.x)
+        units = step.answer.units
+        if self._ties.is_at_step(search.steps):
+            return point, Verdict(Status.STALLED, "jump")
+        way = np.maximum(search.steps, np.abs(point.x - search.first.x))
+        force = np.abs(step.held_back[: len(way)] * way).max()
+        if force > max(STATIONARY * units.value, 100 * enough):
+            return point, Verdict(Status.STALLED, "KKT residual", force / units.value, STATIONARY)
+        if valleys := valleys_of(step.model.convex, step.answer):
+            doubt = valleys.doubt(step.model.convex, step.answer)
+            is_smooth = not len(step.problem.offsets)  # then the slope falls along the way
+            if (
+                not valleys.is_resolved
+                or search.is_blurred(point)
+                or (doubt**2 / units.value if is_smooth else doubt) > 100 * enough
+            ):
+                return point, Verdict(Status.STALLED, "valley")
+        return point, Verdict(Status.CONVERGED, "predicted decrease", step.most, enough)
+
+    def _step(self) -> Step | None:
+        """The constraints are kept if they can be, and otherwise penalized."""
+        search = self._search
+        roles = self._ties.roles(search.steps, self._trials)
+        if (step := self._solved(roles, None)) is None and len(self._penalties):
+            self._penalties = np.maximum(self._penalties, search.worth / search.row_sizes)
+            step = self._solved(roles, self._penalties)
+        if step is not None:
+            self._prices = step.model.prices(step.answer.duals)
+            self._ties.note_duals(step.model, step.answer)
+        return step
+
+    def _solved(self, roles: Roles, penalties: Array | None) -> Step | None:
+        search, here = self._search, self._search.point
+        model = Model(roles, self._prices, penalties)
+        longest = GROWTH * np.maximum(search.steps, np.abs(self._last_move))
+        longest = np.maximum(longest, search.least_steps()) if search.nit else np.inf * longest
+        bends = 0.0 if model.indefinite is None else np.abs(model.indefinite.diagonal())
+        units = units_of(model.convex, search.least_steps(), longest, bends)
+        if penalties is None:
+            search.take_units(model, units)
+            self._take_metric(search.worth / search.steps**2)
+        self._small = small = (
+            search.tolerance * search.scale(here.f) + search.rounding()[0] + 1e-14 * units.value
+        )
+        diagonal = self._padded(self._damping * self._metric, model)
+        hessian = (
+            np.diag(diagonal) if model.is_dense else sparse.diags_array(diagonal, format="csr")
+        )
+        problem = replace(model.convex, hessian=hessian)
+        start, last = problem.value(0 * diagonal), self._last_predicted
+        accuracy = Accuracy(
+            lambda value: max(small, INEXACT * min(abs(start - value), last)),
+            search.residual() if last <= 1e4 * small else 1e-6,
+            careful=last <= ENOUGH * small and not self._trials,
+        )
+        answer = solve(problem, units, accuracy, search.budget)
+        if answer.outcome is not Outcome.SOLVED or not np.isfinite(answer.u).all():
+            return None
+        removed = 0.0
+        if penalties is None:  # each row's penalty outweighs every multiplier, in the rows' units
+            needed = np.abs(model.multipliers(answer.duals) * search.row_sizes).max(initial=0)
+            needed = max(2 * needed, 1e-6 * search.worth) / search.row_sizes
+            self._penalties = np.clip((self._penalties + needed) / 4, needed, 100 * needed)
+            removed = self._merit(here) - here.f
+        predicted = start + removed - problem.value(answer.u)
+        return Step(
+            model,
+            problem,
+            answer,
+            penalties,
+            predicted,
+            max(predicted, start + removed - answer.least),
+        )
+
+    def _take_metric(self, metric: Array) -> None:
+        """The damping stays the same along the last step."""
+        squares = self._last_move**2
+        if squares @ metric > 0:
+            self._damping = max(
+                self._damping * float(squares @ self._metric / (squares @ metric)), LEAST_DAMPING
+            )
+        self._metric = metric
+
+    def _padded(self, for_x: Array, model: Model) -> Array:
+        return np.concatenate([for_x, np.zeros(len(model.convex.costs) - len(for_x))])
+
+    def _best_along(self, step: Step, is_infeasible: bool) -> Point:
+        """Of the step, shorter ones, and Newton's. Sets the next damping."""
+        program, here, predicted = self._program, self._search.point, step.predicted
+        self._last_move = move = step.answer.u[: program.n]
+        merit, best = self._merit(here), program.at(here.x + move)
+        ratio = (merit - self._merit(best)) / max(predicted, self._small / 100, 1e-300)
+        matters = predicted > self._small or is_infeasible
+        is_poor = matters and ratio < POOR
+        is_watching_more = self._ties.note_step(is_poor)
+        if is_poor or (matters and predicted > SLOW * self._last_predicted):
+            best = self._on_face(step, best)
+        share = 1.0
+        while is_poor and share > 1e-12:
+            share /= 3
+            if self._merit(point := program.at(here.x + share * move)) < self._merit(best):
+                best = point
+            elif self._merit(best) < merit:
+                break
+        if ratio > GOOD:
+            self._damping = max(self._damping / (5 if ratio < 0.95 else 20), LEAST_DAMPING)
+        elif is_poor and not is_watching_more and (length := float(move @ (self._metric * move))):
+            # The curvature that the step met, unless a short part of it showed less.
+            self._damping = max(
+                4 * self._damping, predicted / length * min(2 * (1 - ratio), 0.3 / share)
+            )
+        return best if self._merit(best) <= merit + self._small / 10 else here
+
+    def _on_face(self, step: Step, best: Point) -> Point:
+        """A better point from Newton's step or a part of it, if there is one."""
+        model, answer, taken = step.model, step.answer, -1.0
+        face = Face(step.problem, answer, model.indefinite)
+        if not face.factor(
+            self._padded(self._newton_share * self._damping * self._metric, model), True
+        ):
+            return best
+        move, duals = face.newton()
+        for share in (1.0, 0.3, 0.1, 0.03, 0.0):
+            point = self._back_to_face(model, face, answer.u + share * move)
+            if self._merit(point) < self._merit(best):
+                best, taken = point, share
+            elif taken > 0:
+                break
+        if taken > 0 and self._merit(best) < self._merit(self._search.point):
+            self._prices = model.prices(answer.duals + taken * duals)
+        self._newton_share = (
+            self._newton_share / 5 if taken == 1 else min(3 * self._newton_share, 1)
+        )
+        return best
+
+    def _back_to_face(self, model: Model, face: Face, u: Array) -> Point:
+        """The best of the step's end and its corrections for the curves of the kinks and limits."""
+        program = self._program
+        best = point = program.at(model.x + u[: program.n])
+        for _ in range(4 if face.has_rows else 0):
+            if not np.isfinite(point.f):
+                break
+            u = u + face.correction(model.offsets_here(u))
+            point = program.at(model.x + u[: program.n])
+            if not self._merit(point) < self._merit(best):
+                break
+            best = point
+        return best
+
+    def _lower_nearby(self, step: Step, point: Point) -> Point | None:
+        """Along a negative curvature of the face, or at random where there is not even that."""
+        program, search = self._program, self._search
+        program.at(step.model.x)
+        # The model's own curvature had the multipliers of the one before.
+        model = Model(
+            step.model.roles, step.model.prices(step.answer.duals), step.penalties, like=step.model
+        )
+        face = Face(
+            replace(step.problem, squares=model.convex.squares), step.answer, model.indefinite
+        )
+        target = self._merit(point) - ENOUGH * self._small
+        if (direction := face.negative_curvature(self._rng)) is not None:
+            for gain in self._small * 10.0 ** np.arange(16, 1, -1):
+                for length in np.sqrt(gain) * np.array([1, -1]):
+                    if (
+                        self._merit(found := self._back_to_face(model, face, length * direction))
+                        < target
+                    ):
+                        return found
+        for length in 10.0 ** np.arange(-4, 0).repeat(2):
+            move = length * search.steps * self._rng.normal(size=program.n)
+            for found in (program.at(point.x + sign * move) for sign in (1, -1)):
+                if self._merit(found) < target and (
+                    step.penalties is not None or not search.violation(found)
+                ):
+                    return found
+        return None

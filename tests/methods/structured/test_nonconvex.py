@@ -1,0 +1,120 @@
+"""Nonconvex problems converge fast, and stop neither at a saddle nor at a concave tie."""
+
+import families
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import Bounds, rosen
+
+import nscy
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def solve(fun, x0, **arguments):
+    return nscy.minimize(fun, x0, method="structured", **arguments)
+
+
+def assert_local(result, least, most_steps=40):
+    assert result.success and "local" in result.message and result.lower_bound == -np.inf
+    assert result.fun == pytest.approx(least, rel=1e-7, abs=1e-7) and result.nit <= most_steps
+
+
+def test_a_curved_valley():
+    assert_local(solve(rosen, [-1.2, 1.0]), 0)
+    assert_local(solve(lambda x: 10 * abs(x[1] - x[0] ** 2) + (1 - x[0]) ** 2, [-1.2, 1.0]), 0)
+
+
+def test_hock_and_schittkowski_71_with_its_multipliers():
+    rules = [
+        {"type": "ineq", "fun": lambda x: np.prod(x) - 25},
+        {"type": "eq", "fun": lambda x: x @ x - 40},
+    ]
+    result = solve(
+        lambda x: x[0] * x[3] * x[:3].sum() + x[2],
+        [1, 5, 5, 1],
+        bounds=Bounds(1, 5),
+        constraints=rules,
+    )
+    assert_local(result, 17.0140173, 15)
+    normals = np.array([np.prod(result.x) / result.x, 2 * result.x])
+    residual = result.jac - result.multipliers @ normals - result.bound_multipliers
+    assert np.abs(residual).max() < 1e-4 and result.maxcv <= 1e-8
+
+
+def test_a_robust_factorization_converges_in_a_few_steps():
+    rng = np.random.default_rng(0)
+    true = rng.normal(size=(2, 25, 2))
+    table = true[0] @ true[1].T + 20 * (rng.random((25, 25)) < 0.05)
+
+    def misfit(x):
+        u, v = x.reshape(2, 25, 2)
+        return np.abs(u @ v.T - table).sum() + 0.01 * x @ x
+
+    result = nscy.minimize(misfit, (true + rng.normal(0, 0.2, true.shape)).ravel(), jac="auto")
+    clean = true[0] @ true[1].T  # the least sum of squares of its factors is twice its nuclear norm
+    assert_local(result, np.abs(clean - table).sum() + 0.02 * np.linalg.norm(clean, "nuc"), 12)
+
+
+@pytest.mark.parametrize(
+    ("fun", "least"),
+    [
+        (lambda x: x @ x - abs(x[0]), -0.25),
+        (lambda x: x @ x + x[0] - abs(x[0]), -1),
+        (lambda x: x @ x - x[0] - abs(x[0]), -1),
+        (lambda x: x @ x - np.abs(x[:2]).sum() + 2 * abs(x[0] + x[1]), -0.5),
+        (
+            lambda x: x @ x + x[0] + x[1] / 2 - max(x[0], x[1] / 2 + x[0] / 2, x[0] + x[1] / 2),
+            -0.0625,
+        ),
+        (lambda x: x @ x - np.linalg.norm(x), -0.25),
+        (lambda x: (x[0] * x[1] - 1) ** 2 + abs(x[2]), 0),
+        (lambda x: abs(x[0] - x[1]) + np.cos(x[0] + x[1]) + abs(x[2]), -1),
+        (lambda x: np.sum(x**4) - 4 * np.prod(x), -1),
+        (lambda x: np.abs(np.abs(x) - 1).sum(), 0),
+    ],
+)
+def test_saddles_and_ties_at_the_start_are_left(fun, least):
+    assert_local(solve(fun, np.zeros(3)), least)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 2**31))
+def test_losses_in_storage_where_wasting_would_pay(seed):
+    rng = np.random.default_rng(seed)
+    price = rng.normal(0.05, 0.2, 30)
+
+    def stored(flow):
+        return 1 + np.cumsum(np.where(flow > 0, 0.8 * flow, flow / 0.8))
+
+    rules = [{"type": "ineq", "fun": stored}, {"type": "ineq", "fun": lambda x: 2 - stored(x)}]
+    limits = {"bounds": Bounds(-1, 1), "constraints": rules}
+    result = solve(lambda flow: price @ flow, np.zeros(30), **limits)
+    assert result.success and result.maxcv <= 1e-8 and result.lower_bound == -np.inf
+    limits["bounds"] = Bounds((result.x - 1e-4).clip(-1), (result.x + 1e-4).clip(max=1))
+    nearby = nscy.minimize(
+        lambda flow: price @ flow, result.x, jac="auto", method="qn-bundle", **limits
+    )
+    assert nearby.fun > result.fun - 1e-7
+
+
+def test_a_jump_is_no_minimum_and_auto_goes_on_with_a_bundle_method():
+    target = np.linspace(1, 2, 50)
+
+    def fun(x):
+        return np.sum((x - target) ** 2) + np.where(x[0] > 0.5, 1000, 0)
+
+    assert solve(fun, np.zeros(50)).status == 2
+    result = nscy.minimize(fun, np.zeros(50), jac="auto", options={"history": True})
+    assert result.method == "qn-bundle" and result.fun == pytest.approx(0.25, rel=1e-4)
+    assert len(result.history["fun"]) == result.nit + 1
+    assert list(result.history["kind"]).count("start") == 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", sorted(set(families.FAMILIES) - {"kinetics", "monotone"}))
+def test_everyday_families_get_no_false_verdict(name, seed):
+    case = families.draw(name, seed)
+    result = solve(case.fun, case.x0, bounds=case.bounds, constraints=case.constraints)
+    assert families.verdict(case, result) != "false"

@@ -116,6 +116,7 @@ _OBSTACLES = {
     "jump": "Stalled where the code makes a choice that may be a jump.",
     "branch": "Stalled where a branch of the code changes, which this method cannot cross.",
     "far": "Stalled far from x0, with f still falling; it may be unbounded.",
+    "lower point": "Stalled: steps from this x lead to a higher minimum.",
     "slow": "Stalled: {measure:.0f} subproblems did not converge.",
     "plain values": "Stalled: plain calls at this x do not bear out the model's verdict.",
 }

@@ -36,6 +36,11 @@ def cross_entropy(r):
     return -np.sum(0.3 * np.log(p) + 0.7 * np.log(1 - p))
 
 
+def softmax_loss(r):
+    shares = np.exp(r - r.max())
+    return -np.log(shares / shares.sum())[0]
+
+
 def form(r):
     return 0.5 ** np.abs(np.subtract.outer(*[np.arange(r.shape[0])] * 2))
 
@@ -98,6 +103,7 @@ ATOMS = [
     (lambda r: -np.log(special.expit(-r)).sum(), logistic),
     (cross_entropy, lambda cp, r: logistic(cp, r) - 0.3 * cp.sum(r)),
     (lambda r: np.log(np.exp(r).sum()), lambda cp, r: cp.log_sum_exp(r)),
+    (softmax_loss, lambda cp, r: cp.log_sum_exp(r) - r[0]),
     (lambda r: special.logsumexp(r), lambda cp, r: cp.log_sum_exp(r)),
     (lambda r: np.sum(np.exp(r) - 2 * r), lambda cp, r: cp.sum(cp.exp(r) - 2 * r)),
     (lambda r: np.mean(np.abs(r) ** 1.5), lambda cp, r: cp.mean(cp.abs(r) ** 1.5)),

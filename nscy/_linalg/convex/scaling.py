@@ -86,7 +86,7 @@ def units_of(
     def rows_for(steps: Array) -> Array:
         rows = _ratio(entries @ steps, in_row, 0)
         if len(sizes):
-            rows[count:] = np.repeat(np.maximum.reduceat(rows[count:], starts), sizes)
+            rows[count:] = np.repeat(np.add.reduceat(rows[count:], starts) / sizes, sizes)
         return np.where(rows > 0, rows, np.where(problem.offsets, np.abs(problem.offsets), 1))
 
     steps = _ratio(in_column, np.ones(len(in_row)) @ entries, _ratio(1, np.sqrt(curvatures), 1))
@@ -99,6 +99,7 @@ def units_of(
     is_slack = np.concatenate([(slopes == 0) & ~is_kink, in_cones.astype(bool)])
     distances, spans = np.abs(distances), problem.upper - problem.lower
     newton = np.minimum(_ratio(costs, own, 0), spans)
+    newton[newton < NEGLIGIBLE * (newton / steps).max() * steps] = 0  # left of terms that cancel
     in_rows = (in_column > 0) | (not in_column.any())
     hints = distances[~is_slack], (newton / steps)[in_rows], least / steps[: len(least)]
     length = max(map(_typical, hints))

@@ -32,14 +32,17 @@ def _finite(weights: Array) -> Array:
     return np.where(np.isfinite(weights), weights, 0)
 
 
-def add_curvature(sheet: Sheet, program: Program, op: int, slots: Slots, adjoints: Array) -> None:
+def add_curvature(
+    sheet: Sheet, program: Program, op: int, slots: Slots, adjoints: Array, share: float = 1.0
+) -> None:
+    """Only this `share` of what is positive goes into the convex model."""
     if op in (Op.MULTIPLY, Op.DIVIDE):
         varies = program.ops[program.b[slots]] != Op.CONSTANT
         slots, adjoints = slots[varies], adjoints[varies]
     a, b, values = program.a[slots], program.b[slots], sheet.values
     if op in _SECOND:
         second = _SECOND[op](values[a], values[b], values[slots])
-        sheet.add_squares(_finite(adjoints * second), (a, 1.0))
+        sheet.add_squares(_finite(adjoints * second), (a, 1.0), share=share)
     elif op == Op.MULTIPLY:
         sheet.add_products(2 * adjoints, a, b)
     elif op == Op.DIVIDE:
@@ -60,5 +63,8 @@ def add_curvature(sheet: Sheet, program: Program, op: int, slots: Slots, adjoint
         else:
             weights, shares = np.exp(values[members] - whole), np.ones(len(members))
         sheet.add_squares(
-            _finite(adjoints[owners] * weights), (members, 1.0), (slots[owners], -shares)
+            _finite(adjoints[owners] * weights),
+            (members, 1.0),
+            (slots[owners], -shares),
+            share=share,
         )

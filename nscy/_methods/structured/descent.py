@@ -24,10 +24,12 @@ from nscy._typing import Array
 LEAST_DAMPING, FIRST_DAMPING = 1e-12, 1e-6  # in the model's units
 GROWTH = 10  # of a variable's unit, from one model to the next: its column may vanish
 INEXACT = 1e-3  # of the predicted decrease: the gap that a subproblem may leave
-GOOD, POOR = 0.7, 0.25  # shares of the predicted decrease
+LEAST_SHARE = 1e-3  # of the positive curvature
+TIMID, GOOD, POOR = 1.3, 0.7, 0.25  # shares of the predicted decrease
 SLOW = 0.03  # of the last predicted decrease: with more left, Newton's method is tried
+STRAY = 100  # times the violation, or a unit step's change in a constraint, that a step may reach
+BOUGHT = 1000  # tolerances, by which the slack in the constraints may lower f
 STATIONARY = 1e-3  # of a unit step's worth: the force that the damping may still hold back
-CHALLENGE = 1e-4  # times the damping, before a stop
 MOST_PENALTY = 1e8  # times a unit step's worth
 MOST_MODELS = 300
 MOST_BRANCHINGS = 4  # steps that have left the recorded branch
@@ -59,12 +61,18 @@ class Descent:
         self._damping, self._newton_share = FIRST_DAMPING, 0.1
         self._penalties = np.zeros(len(search.program.rows))
         self._last_predicted, self._small = np.inf, 0.0
+        self._is_elastic, self._share = False, 1.0
+        self._most_violations = np.full(len(search.program.rows), np.inf)
+        self._has_gone_back = False
+        self._was_dropped = False  # the damping, because it still held a force back at a stop
         self._trials = 0  # models at this point that have promised nothing
-        self._challenged: Step | None = None  # the last of those, once the damping is dropped
 
     def _merit(self, point: Point) -> float:
-        total = self._program.violations(point.values) @ self._penalties
-        return float(point.f + total) if np.isfinite(point.f) else np.inf
+        """Far outside the constraints, f may fall faster than the penalty rises."""
+        violations = self._program.violations(point.values)
+        if not np.isfinite(point.f) or (violations > self._most_violations).any():
+            return np.inf
+        return float(point.f + violations @ self._penalties)
 
     def run(self) -> Verdict:
         search, program = self._search, self._program
@@ -79,6 +87,8 @@ class Descent:
             search.take_duals(step.model, step.model.convex, step.answer, step.most)
             point = self._best_along(step, bool(violation))
             gain, enough = self._merit(here) - self._merit(point), ENOUGH * self._small
+            if step.penalties is not None:
+                self._steer(step)
             program.at(point.x)
             if gain <= enough and not violation and search.violation(point):
                 point = here
@@ -86,12 +96,11 @@ class Descent:
             branchings += program.has_left_branch
             verdict = None
             if gain > enough:
-                self._trials, self._challenged = 0, None
-            elif self._challenged or (
-                step.most <= enough and (not violation or step.penalties is not None)
-            ):
+                self._trials = 0
+            elif step.most <= enough and (not violation or step.penalties is not None):
                 self._trials, idle = self._trials + 1, 0
                 if self._trials >= self._ties.trials_needed():
+                    self._trials = 0
                     point, verdict = self._judge(step, point, violation)
             search.move_to(point)
             if verdict:
@@ -109,16 +118,8 @@ class Descent:
     def _judge(self, step: Step, point: Point, violation: float) -> tuple[Point, Verdict | None]:
         """The models promise nothing here. Returns the point to go on from, or to stop at."""
         search, enough = self._search, ENOUGH * self._small
-        may_gain_more = step.answer.u @ step.held_back > CHALLENGE * self._small
-        if not (violation or self._challenged) and may_gain_more and self._damping > LEAST_DAMPING:
-            self._damping, self._challenged = max(self._damping * CHALLENGE, LEAST_DAMPING), step
-            return point, None
-        if self._challenged and step.most > enough:
-            step = self._challenged
-            search.take_duals(step.model, step.model.convex, step.answer, step.most)
-        self._trials, self._challenged = 0, None
         if (lower := self._lower_nearby(step, point)) is not None:
-            self._damping = max(self._damping, FIRST_DAMPING)
+            self._damping = FIRST_DAMPING
             return lower, None
         if violation:
             self._penalties *= 100
@@ -126,12 +127,20 @@ class Descent:
             return point, Verdict(Status.STALLED, "violation") if is_steep else None
         self._program.at(point.x)
         units = step.answer.units
+        if search.best.f < point.f - BOUGHT * enough and search.has_feasible:
+            if self._has_gone_back:
+                return point, Verdict(Status.STALLED, "lower point")
+            self._has_gone_back, self._damping, self._prices = True, 1.0, None
+            return search.best, None
         if self._ties.is_at_step(search.steps):
             return point, Verdict(Status.STALLED, "jump")
         way = np.maximum(search.steps, np.abs(point.x - search.first.x))
         force = np.abs(step.held_back[: len(way)] * way).max()
-        if force > max(STATIONARY * units.value, 100 * enough):
-            return point, Verdict(Status.STALLED, "KKT residual", force / units.value, STATIONARY)
+        if force > (most := STATIONARY * max(units.value, search.scale(point.f))):
+            was_dropped, self._was_dropped, self._damping = self._was_dropped, True, FIRST_DAMPING
+            return point, Verdict(
+                Status.STALLED, "KKT residual", force, most
+            ) if was_dropped else None
         if valleys := valleys_of(step.model.convex, step.answer):
             doubt = valleys.doubt(step.model.convex, step.answer)
             is_smooth = not len(step.problem.offsets)  # then the slope falls along the way
@@ -147,17 +156,32 @@ class Descent:
         """The constraints are kept if they can be, and otherwise penalized."""
         search = self._search
         roles = self._ties.roles(search.steps, self._trials)
-        if (step := self._solved(roles, None)) is None and len(self._penalties):
-            self._penalties = np.maximum(self._penalties, search.worth / search.row_sizes)
-            step = self._solved(roles, self._penalties)
+        self._is_elastic &= bool(search.violation(search.point))
+        step = None if self._is_elastic else self._solved(roles, None)
+        if step is None and len(self._penalties):
+            if not self._is_elastic:
+                self._penalties = np.maximum(self._penalties, search.worth / search.row_sizes)
+            step = self._solved(roles, self._penalties.copy())
         if step is not None:
             self._prices = step.model.prices(step.answer.duals)
             self._ties.note_duals(step.model, step.answer)
         return step
 
+    def _steer(self, step: Step) -> None:
+        """After a step with penalties: raises them if it hardly reduces the violations."""
+        model, count = step.model, len(step.model.constraint_of)
+        rows = model.convex.rows @ step.answer.u + model.convex.offsets
+        before, after = (
+            np.where(v > 0, model.convex.high[:count], model.convex.low[:count]) @ v
+            for v in (model.convex.offsets[:count], rows[:count])
+        )
+        self._is_elastic = after > INEXACT * before
+        if self._is_elastic and before - after < POOR * step.predicted:
+            self._penalties = 4 * self._penalties
+
     def _solved(self, roles: Roles, penalties: Array | None) -> Step | None:
         search, here = self._search, self._search.point
-        model = Model(roles, self._prices, penalties)
+        model = Model(roles, self._prices, penalties, share=self._share)
         longest = GROWTH * np.maximum(search.steps, np.abs(self._last_move))
         longest = np.maximum(longest, search.least_steps()) if search.nit else np.inf * longest
         bends = 0.0 if model.indefinite is None else np.abs(model.indefinite.diagonal())
@@ -165,9 +189,12 @@ class Descent:
         if penalties is None:
             search.take_units(model, units)
             self._take_metric(search.worth / search.steps**2)
-        self._small = small = (
-            search.tolerance * search.scale(here.f) + search.rounding()[0] + 1e-14 * units.value
+        worst = (self._program.violations(here.values) / search.row_sizes).max(initial=0)
+        self._most_violations = STRAY * max(worst, 1) * search.row_sizes
+        size = max(
+            search.scale(here.f), self._merit(here) - here.f if search.violation(here) else 0
         )
+        self._small = small = search.tolerance * size + search.rounding()[0]
         diagonal = self._padded(self._damping * self._metric, model)
         hessian = (
             np.diag(diagonal) if model.is_dense else sparse.diags_array(diagonal, format="csr")
@@ -221,6 +248,9 @@ class Descent:
         is_watching_more = self._ties.note_step(is_poor)
         if is_poor or (matters and predicted > SLOW * self._last_predicted):
             best = self._on_face(step, best)
+            # What the corrections have mended needs no damping.
+            ratio = max(ratio, (merit - self._merit(best)) / max(predicted, 1e-300))
+            is_poor = ratio < POOR
         share = 1.0
         while is_poor and share > 1e-12:
             share /= 3
@@ -228,8 +258,14 @@ class Descent:
                 best = point
             elif self._merit(best) < merit:
                 break
+        if is_poor:
+            self._share = min(3 * self._share, 1)
+        elif matters and ratio > TIMID and step.model.indefinite is not None:
+            self._share = max(self._share / 3, LEAST_SHARE)
         if ratio > GOOD:
             self._damping = max(self._damping / (5 if ratio < 0.95 else 20), LEAST_DAMPING)
+        elif is_poor and is_infeasible and step.penalties is None:
+            self._is_elastic = True  # damping cannot shorten a step that must meet the constraints
         elif is_poor and not is_watching_more and (length := float(move @ (self._metric * move))):
             # The curvature that the step met, unless a short part of it showed less.
             self._damping = max(
@@ -274,7 +310,7 @@ class Descent:
         return best
 
     def _lower_nearby(self, step: Step, point: Point) -> Point | None:
-        """Along a negative curvature of the face, or at random where there is not even that."""
+        """By an undamped step, along a negative curvature, or at random if there is no curvature."""
         program, search = self._program, self._search
         program.at(step.model.x)
         # The model's own curvature had the multipliers of the one before.
@@ -285,6 +321,16 @@ class Descent:
             replace(step.problem, squares=model.convex.squares), step.answer, model.indefinite
         )
         target = self._merit(point) - ENOUGH * self._small
+        # The damping may have held back a long way of gentle descent.
+        if step.answer.u @ step.held_back > 1e-4 * self._small and face.factor(
+            self._padded(LEAST_DAMPING * self._metric, model), whole=True
+        ):
+            move = face.newton()[0]
+            if 2 * abs(move @ step.held_back) > self._small:
+                for share in 10.0 ** -np.arange(9):
+                    found = self._back_to_face(model, face, step.answer.u + share * move)
+                    if self._merit(found) < target:
+                        return found
         if (direction := face.negative_curvature(self._rng)) is not None:
             for gain in self._small * 10.0 ** np.arange(16, 1, -1):
                 for length in np.sqrt(gain) * np.array([1, -1]):

@@ -38,6 +38,13 @@ cdef inline int plus(Graph graph, int a, int b) except -1:
     return graph.elementwise(Op.ADD, a, b)
 
 
+cdef int minus(Graph graph, int a, int b) except -1:
+    cdef Tape tape = graph.tape
+    if tape.ops[a] == tape.ops[b] == Op.SUBTRACT and tape.b[a] == tape.b[b]:
+        a, b = tape.a[a], tape.a[b]
+    return graph.elementwise(Op.SUBTRACT, a, b)
+
+
 cdef int absolute(Graph graph, int a) except -1:
     if graph.forms[a].low >= 0 or graph.forms[a].high <= 0:
         return a if graph.forms[a].low >= 0 else scaled(graph, a, -1)
@@ -141,6 +148,18 @@ cdef int root(Graph graph, int a) except -1:
     return length_of(graph, sides)
 
 
+cdef int log_sum_exp(Graph graph, Stack powers) except -1:
+    """What all have had taken off, against overflow, comes out, and may then cancel."""
+    cdef Tape tape = graph.tape
+    cdef int k, shift = tape.b[powers.slots[0]]
+    for k in range(powers.count):
+        if tape.ops[powers.slots[k]] != Op.SUBTRACT or tape.b[powers.slots[k]] != shift:
+            return graph.listed(Op.LOGSUMEXP, 0, powers)
+    for k in range(powers.count):
+        powers.slots[k] = tape.a[powers.slots[k]]
+    return graph.elementwise(Op.SUBTRACT, graph.listed(Op.LOGSUMEXP, 0, powers), shift)
+
+
 cdef int _log_of_exponentials(Graph graph, int a, double more) except -2:
     """log(a + more), or -1 if that is no sum of exponentials."""
     cdef Stack powers = Stack.__new__(Stack)
@@ -152,7 +171,7 @@ cdef int _log_of_exponentials(Graph graph, int a, double more) except -2:
         powers.slots[k] = scaled(graph, powers.slots[k], 1, log(powers.weights[k]))
     if constant + more:
         powers.push(graph.constant(log(constant + more)), 1)
-    return powers.slots[0] if powers.count == 1 else graph.listed(Op.LOGSUMEXP, 0, powers)
+    return powers.slots[0] if powers.count == 1 else log_sum_exp(graph, powers)
 
 
 cdef int logarithm(Graph graph, int a, double more) except -1:
@@ -161,6 +180,11 @@ cdef int logarithm(Graph graph, int a, double more) except -1:
     cdef int k, power, found = _log_of_exponentials(graph, a, more)
     if found >= 0:
         return found
+    if not (more or form.shift) and form.scale > 0 and graph.base_op(a) == Op.DIVIDE:
+        found, power = graph.tape.a[form.base], graph.tape.b[form.base]
+        if graph.tape.ops[found] == Op.EXP and graph.forms[power].low >= 0:  # a softmax
+            found = minus(graph, graph.tape.a[found], logarithm(graph, power, 0))
+            return scaled(graph, found, 1, log(form.scale))
     if graph.base_op(a) == Op.EXP and form.shift + more == -form.scale > 0:
         # 1 - 1 / (1 + e^z) = e^z / (1 + e^z)
         power = graph.tape.a[form.base]

@@ -122,7 +122,7 @@ cdef class Merger:
                 terms = pair(a, b)
                 terms.weights[1] = 1 if op == Op.ADD else -1
                 return combination(graph, terms)
-            return graph.elementwise(op, a, b)
+            return plus(graph, a, b) if op == Op.ADD else minus(graph, a, b)
         if not (op in (Op.MULTIPLY, Op.DIVIDE) and graph.is_constant(b)
                 or op == Op.MULTIPLY and graph.is_constant(a)):
             a, b = unsorted(graph, a), unsorted(graph, b)
@@ -186,6 +186,8 @@ cdef class Merger:
             return largest(graph, entries, 1 if op == Op.MAX else -1)
         elif op == Op.NORM:
             return length_of(graph, entries)
+        elif op == Op.LOGSUMEXP:
+            return log_sum_exp(graph, entries)
         elif op == Op.TAKE:
             return chosen(graph, self._operand(a), entries)
         elif op == Op.SEARCH:

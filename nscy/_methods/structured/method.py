@@ -12,7 +12,8 @@ from nscy._methods.structured.search import Search, Verdict
 FEW_VARIABLES = 40  # up to here, the bundle methods and their audit take a nonconvex problem
 DOUBT = 5  # times their estimate, that the bundle methods often take on a large problem
 MODELS = 10  # that a nonconvex problem is expected to need
-PROOF_WORTH = 2e7  # nanoseconds, that a proof may take however fast the bundle methods are
+# Nanoseconds that a proof may take, whatever the bundle methods do: with few variables, and more.
+PROOF_WORTH, LARGE_PROOF_WORTH = 2e7, 5e8
 
 
 class Structured:
@@ -24,11 +25,11 @@ class Structured:
     def pays(self) -> bool:
         """Beside the bundle methods on the same tape."""
         program, model = self._program, self._model
-        if model is None and program.n <= FEW_VARIABLES:
-            return False
-        time = bundle_time(program) * (1 if program.n <= FEW_VARIABLES else DOUBT)
+        if program.n <= FEW_VARIABLES:
+            return model is not None and model_time(model) <= max(bundle_time(program), PROOF_WORTH)
+        time = DOUBT * bundle_time(program)
         if model is not None:
-            return model_time(model) <= max(time, PROOF_WORTH)
+            return model_time(model) <= max(time, LARGE_PROOF_WORTH)
         return MODELS * model_time(Model(Roles(program, False, Choices(program)))) <= 3 * time
 
     def solve(self, search: Search) -> Verdict:

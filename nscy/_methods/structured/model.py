@@ -101,8 +101,12 @@ class Model:
         prices: Prices | None = None,
         penalties: Array | None = None,
         like: "Model | None" = None,
+        share: float = 1.0,
     ) -> None:
-        """A model `like` another, from the same roles, has its variables."""
+        """A model `like` another, from the same roles, has its variables.
+
+        `convex` gets this `share` of the positive curvature, which the negative may cancel.
+        """
         self.roles, self.program = roles, roles.program
         program = roles.program
         self._sheet = sheet = Sheet(program.tape.values_at(program.slots))
@@ -122,10 +126,15 @@ class Model:
         self._slopes = np.zeros(len(sheet.values))
         self._slopes[program.objective] = roles.weight
         self._adjoints = roles.weights
-        if prices is not None:
-            self._adjoints = spread(program.tape, prices.roles, prices.seeds.copy())
+        if not roles.is_exact:
+            seeds, stops = prices or (self._slopes, np.zeros_like(roles.of))
+            self._adjoints = spread(program.tape, stops, seeds.copy())
         for op, slots in roles.groups(Role.LINEARIZED, Role.SQUARED):
-            add_curvature(sheet, program, op, slots, self._adjoints[slots])
+            # The objective's own squares are its sure curvature, as in Gauss and Newton's method.
+            is_sure = (roles.effects[slots] == Effect.HARMS) & (op == Op.SQUARE) | (share == 1)
+            for chosen, part in ((slots[is_sure], 1.0), (slots[~is_sure], share)):
+                if len(chosen):
+                    add_curvature(sheet, program, op, chosen, self._adjoints[chosen], part)
         self._assemble(like)
 
     def _add_constraints(self, penalties: Array) -> None:

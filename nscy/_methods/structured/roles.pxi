@@ -74,7 +74,8 @@ def assign_roles(Tape tape, ranges, weights, effects, bint with_cones, relaxed, 
     """The role of each slot, at the tape's present point.
 
     `weights` and `effects` come with the objective's and the constraints' own, and leave with
-    those of all slots. A kink with a mixed effect gets an epigraph if it is `relaxed`. One that
+    those of all slots: a weight is what a slot adds to the objective through sums alone.
+    A kink with a mixed effect gets an epigraph if it is `relaxed`. One that
     has none follows a piece if it is `watched`. `with_cones`, smooth convex slots are exact too.
     """
     roles, sizes = np.zeros(tape.size, np.uint8), np.abs(weights)
@@ -112,26 +113,26 @@ def assign_roles(Tape tape, ranges, weights, effects, bint with_cones, relaxed, 
         else:
             edges = tape.edges(i)
             for k in range(edges.count):
-                if not fabs(edges.slopes[k]) < INFINITY:
-                    continue
-                passed = _turned(effect[i], edges.slopes[k])
                 if role[i] == LINEARIZED:
-                    passed |= _passed_by_smooth(tape, i, edges.slots[k], own, with_cones, lows)
-                effect[edges.slots[k]] |= passed
-                weight[edges.slots[k]] += weight[i] * edges.slopes[k]
-                size[edges.slots[k]] += fabs(weight[i] * edges.slopes[k])
+                    effect[edges.slots[k]] |= IN_ROW | (MIXED if with_cones else _passed_by_smooth(
+                        tape, i, edges.slots[k], own, edges.slopes[k], lows))
+                else:
+                    effect[edges.slots[k]] |= _turned(effect[i], edges.slopes[k])
+                    weight[edges.slots[k]] += weight[i] * edges.slopes[k]
+                    size[edges.slots[k]] += fabs(weight[i] * edges.slopes[k])
         effect[i] |= own
     return roles
 
 
-cdef inline int _passed_by_smooth(Tape tape, int slot, int operand, int own, bint with_cones,
+cdef inline int _passed_by_smooth(Tape tape, int slot, int operand, int own, double slope,
                                   const double* lows) noexcept:
-    if with_cones:  # then it is exact only as a quadratic of affine operands
-        return IN_ROW | MIXED
-    if tape.ops[slot] in (Op.SQUARE, Op.POWER) and own == _convex_for(tape, slot, lows) and (
-            lows[operand] >= 0):  # a squared hinge has an effect, even where it has no slope
-        return IN_ROW | _effect_on(tape, slot, operand, lows)
-    return IN_ROW
+    """A bowl's own curvature turns its slope round, so the present one says nothing."""
+    cdef int op = tape.ops[slot]
+    if own and (op in (Op.SQUARE, Op.NORM, Op.HUBER, Op.XLOGX)
+                or op == Op.POWER and tape.values[tape.b[slot]] > 1):
+        op = _effect_on(tape, slot, operand, lows)
+        return MIXED if op == MIXED else _turned(own, 1 if op == HARMS else -1)
+    return MIXED if own and op in (Op.SIN, Op.COS) else _turned(own, slope)
 
 
 def spread(Tape tape, roles, adjoints):

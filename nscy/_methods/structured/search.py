@@ -66,6 +66,10 @@ class Search:
         return float(self.point.f)
 
     @property
+    def has_feasible(self) -> bool:
+        return self._best_violation == 0
+
+    @property
     def has_run_off(self) -> bool:
         return bool(np.abs((self.point.x - self.first.x) / self._first_steps).max() > FARTHEST)
 

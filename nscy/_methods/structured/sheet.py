@@ -84,18 +84,24 @@ class Sheet:
         for k, (parts, constant) in enumerate(rows):
             self.conic.put(first + k, *parts, constant=constant)
 
-    def add_squares(self, weights: Array, *parts: Part) -> None:
-        """Each adds weight times its square to twice the model. Negative ones count as products."""
-        for sign in (1, -1):
-            if (chosen := sign * weights > 0).any():
-                root = np.sqrt(sign * weights[chosen])
+    def add_squares(self, weights: Array, *parts: Part, share: float = 1.0) -> None:
+        """Each adds weight times its square to twice the model.
+
+        Only this share of the positive weights counts as squares, and the rest as products.
+        """
+        convex = share * weights.clip(0)
+        for is_convex, part in ((True, convex), (False, weights - convex)):
+            if (chosen := part != 0).any():
+                root, signs = np.sqrt(np.abs(part[chosen])), np.sign(part[chosen])
                 picked = [
-                    (np.asarray(slots)[chosen], np.broadcast_to(factor, len(chosen))[chosen] * root)
+                    (slots[chosen], np.full(len(chosen), factor)[chosen] * root)
                     for slots, factor in parts
                 ]
-                (self.squares if sign > 0 else self.left).add(len(root), *picked)
-                if sign < 0:
-                    self.right.add(len(root), *[(slots, -factor) for slots, factor in picked])
+                (self.squares if is_convex else self.left).add(len(root), *picked)
+                if not is_convex:
+                    self.right.add(
+                        len(root), *[(slots, signs * factor) for slots, factor in picked]
+                    )
 
     def add_products(self, weights: Array, left: np.ndarray, right: np.ndarray) -> None:
         """Each adds weight times the product of the two changes to twice the model."""

@@ -17,6 +17,7 @@ from nscy._recording.tape.compiled import Op
 from nscy._typing import Array
 
 TIE = 1e-7  # of how far a usual step moves a piece
+AT_FENCE = 1e-5  # the same, where a subproblem has stopped at the tie and wants to go on
 GUIDED_TRIALS = 2  # models in which the multipliers choose the pieces, before patterns do
 FEW_COMBINATIONS = 8
 
@@ -56,7 +57,10 @@ class Ties:
             return roles
         self._is_mixed = roles.effects[self._kinks] & Effect.MIXED == Effect.MIXED
         reach = reaches(program.tape, steps)[self._kinks]
-        is_tied = self._gaps() <= (TIE * reach)[self._owners]
+        is_tied = (
+            self._gaps()
+            <= (np.where(self._should_turn & self._is_mixed, AT_FENCE, TIE) * reach)[self._owners]
+        )
         counts, tied = np.add.reduceat(is_tied, self._first, dtype=int), np.flatnonzero(is_tied)
         before = np.cumsum(counts) - counts
         # The piece that was used last if it still ties and should stay, else the next that ties.
@@ -92,11 +96,11 @@ class Ties:
         is_negative, units = np.zeros(self._program.tape.size, bool), answer.units
         for slots, rows in model.followed:
             is_negative[slots] = answer.duals[rows] * units.rows[rows] < -TIE * units.value
-        self._should_turn = is_negative[self._kinks] & (self._counts > 1)
+        self._should_turn = is_negative[self._kinks]
 
     def trials_needed(self) -> int:
         """Multipliers that are not unique may want a turn where no piece is lower."""
-        if not self._should_turn.any():
+        if not (self._should_turn & (self._counts > 1)).any():
             return 1
         count = round(self._combinations())
         if count > FEW_COMBINATIONS:
@@ -109,7 +113,7 @@ class Ties:
             return False
         crossed = (self._gaps()[self._used] > 0) & self._is_loose & self._is_mixed & was_poor
         is_new = bool((crossed & ~self._crossed).any())
-        self._crossed = self._crossed | crossed if was_poor else crossed
+        self._crossed = self._crossed | crossed
         return is_new
 
     def is_at_step(self, steps: Array) -> bool:

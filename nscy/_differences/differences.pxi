@@ -8,7 +8,7 @@ off x at random, by much more than the steps and much less than the method's mov
 from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, copysign, fabs, isfinite
 
-from nscy._linalg.kernels cimport all_finite, combine, copy, squared_distance
+from nscy._linalg.kernels cimport all_finite, copy
 from nscy._solve.compiled cimport Estimator, Incumbent, Stencil
 
 cdef double GIVEN_SHIFT = 3e-7  # relative; with the user's own steps, errors of this size are safe
@@ -160,24 +160,14 @@ cdef class Differences(Estimator):
 
     cdef int _is_cliff(self, const double* x, double f, const double* end,
                        double value) except -1 nogil:
-        """Whether f jumps between x and a point a few steps away: twice as far it is no higher."""
-        cdef double* point = self.stencil.point
-        cdef double beyond, size = fabs(f)
+        """Whether f jumps between x and a point a few steps away."""
+        cdef double size = fabs(f)
         if self._best.found:
             size = max(size, fabs(self._best.first_value - self._best.f))
         if not (self.stencil.domain.has_cliffs and value - f > max(
                 size / 10, CLIFF_NOISES * self.rule.noise)):
             return False
-        if value <= self.stencil.domain.ceiling:
-            combine(self._n, 2, end, -1, x, point)
-            self.stencil.domain.clip(point)
-            if squared_distance(self._n, point, x) < 3 * squared_distance(self._n, end, x):
-                return False
-            self.stencil.value(point, &beyond)
-            if not fabs(beyond - value) < 1e-3 * (value - f):
-                return False
-            self.stencil.domain.note_cliff(f, value)
-        return True
+        return self.stencil.finds_cliff(x, f, end, value)
 
     cdef int _along_axes(self, double value, double* g) except -1 nogil:
         cdef double* base = self._base

@@ -102,7 +102,7 @@ cdef class ObjectiveSteps(StepRule):
         self.resolution = 1e-9 * scale
         if not self._calibrated:
             return False
-        self._measure_noise(x, f, assumed)
+        self._measure_noise(x, f, min(assumed, QUIET * scale))
         self.noise = max(self._probe.levels[0], self._stencil.objective.precision * fabs(f) / 2)
         self.resolution = max(self.noise, self.resolution)
         self._progress = max(self._progress, 1e4 * self.noise)
@@ -149,4 +149,7 @@ cdef class ObjectiveSteps(StepRule):
         self._size_when_measured = self._size(x, f)
         self._probe.expected[0] = max(
             self._stencil.objective.precision * self._size_when_measured, accepted)
-        return self._probe.measure(x, self._scales)
+        self._probe.measure(x, self._scales)
+        if self._probe.levels[0] > SURPRISE * (self._size_when_measured + self._initial_progress):
+            self._probe.levels[0] = 0  # the ray has met a wall
+        return 0

@@ -31,6 +31,9 @@ cdef class StepRule:
     # Forgets all that was learnt, and measures the noise and the variables' reach at x.
     cdef int _calibrate(self, const double* x, const double* values,
                         double precision) except -1 with gil
+    # The slopes, and then the noise.
+    cdef int _survey(self, const double* x, const double* values, double precision) except -1
+    cdef bint _shrink_guesses(self, const double* x, const double* values, double first) except -1
     cdef int _measure_slopes(self, const double* x, const double* values) except -1
     # The effect on value k of a variable's whole size, at the first slopes.
     cdef double _first_progress(self, Py_ssize_t k, double value) noexcept nogil

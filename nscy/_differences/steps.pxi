@@ -5,9 +5,11 @@ and of the change over the method's recent moves. On a smooth function that is t
 sqrt(noise / curvature). Near a kink it shrinks with the distance still to go.
 """
 
+import numpy as np
+
 from libc.math cimport INFINITY, cbrt, exp, fabs, isfinite, log, sqrt
 
-from nscy._linalg.compiled cimport Workspace
+from nscy._linalg.compiled cimport Workspace, from_array, to_array
 from nscy._linalg.kernels cimport absolute_dot, copy, zero
 from nscy._solve.compiled cimport NoiseProbe, Source
 
@@ -20,6 +22,8 @@ cdef double CALM_STEP = 1e-8  # at most, of a variable's size
 cdef double CALM_SHIFT = 10
 cdef double BENT = 1e-3  # a turn of a gradient by this share, within the shift, is a kink
 cdef Py_ssize_t KINK_MEMORY = 20  # Jacobians for which steps stay short after one
+cdef double GRAIN = 1e-17  # of x: no step is below the geometric mean of this and the last move
+cdef Py_ssize_t MOST_SHRINKINGS = 5  # of a guessed size, a thousandfold each
 cdef double TINY = 1e-300
 cdef double NO_SIZE = 1e-100  # an entry of x below this says nothing of its unit
 
@@ -55,6 +59,8 @@ cdef class StepRule:
                 calm = min(CALM_CHANGE * noise / self._slopes[i], CALM_STEP * self._scales[i])
                 self._lengthened |= calm > 3 * length
                 length = max(length, calm)
+            # Beside a steep wall the progress is that on the flat, and far too little for the wall.
+            length = max(length, sqrt(GRAIN * fabs(x[i])) * sqrt(self._move * self._scales[i]))
             self.steps[i] = max(length, grain * fabs(x[i]), TINY)
         return CALM_SHIFT if self._lengthened else min(SHIFT, 0.1 / share)
 
@@ -74,11 +80,9 @@ cdef class StepRule:
             self._scales[i] = self._reach[i] = max(fabs(x[i]), sizes[i]) if sizes else (
                 fabs(x[i]) if fabs(x[i]) > NO_SIZE else self._domain.default_size(i))
             self.steps[i], self._slopes[i] = first * self._scales[i], 0
-        self._measure_slopes(x, values)
-        for k in range(m):
-            self._probe.expected[k] = precision * (
-                fabs(values[k]) + absolute_dot(n, self.first_slopes + k * n, x) / sqrt(n))
-        self._probe.measure(x, self._scales)
+        self._survey(x, values, precision)
+        if not sizes and self._shrink_guesses(x, values, first):
+            self._survey(x, values, precision)
         for k in range(m):
             if noise[k] > 0:
                 blur = min(blur, noise[k] * precision / self._probe.expected[k])
@@ -110,6 +114,40 @@ cdef class StepRule:
                 self._measure_slopes(x, values)
         self._calibrated = self._domain.surveys + 1
         return 0
+
+    cdef int _survey(self, const double* x, const double* values, double precision) except -1:
+        cdef Py_ssize_t k, n = self._n
+        self._measure_slopes(x, values)
+        for k in range(self._count):
+            self._probe.expected[k] = precision * (
+                fabs(values[k]) + absolute_dot(n, self.first_slopes + k * n, x) / sqrt(n))
+        return self._probe.measure(x, self._scales)
+
+    cdef bint _shrink_guesses(self, const double* x, const double* values, double first) except -1:
+        """A variable at 0 may be far smaller than was guessed, and its curves then look like noise.
+
+        But unlike noise, they give a slope that settles as the step shrinks.
+        """
+        cdef Py_ssize_t i, n = self._n, m = self._count
+        steps, slopes = to_array(n, self.steps), to_array(m * n, self.first_slopes).reshape(m, n)
+        drowned = to_array(m, self._probe.bends) > BENT * np.abs(slopes * steps).max(axis=1)
+        pending = (np.abs(to_array(n, x)) <= NO_SIZE) & slopes[drowned].any(axis=0)
+        if not pending.any():
+            return False
+        for shrinkings in range(MOST_SHRINKINGS):
+            before, steps = slopes, steps * pending / 1e3
+            from_array(steps, n, self.steps)
+            self._measure_slopes(x, values)
+            slopes = to_array(m * n, self.first_slopes).reshape(m, n)
+            changes, lengths = np.abs(slopes - before).sum(axis=0), np.abs(slopes).sum(axis=0)
+            settled = pending & (changes < lengths / 2)
+            for i in np.flatnonzero(settled & ((changes > BENT * lengths) | (shrinkings > 0))):
+                self._scales[i] = self._reach[i] = 1e3 * steps[i] * lengths[i] / max(
+                    changes[i], BENT * lengths[i])
+            pending &= (changes >= lengths / 2) & (lengths > 0)
+        for i in range(n):
+            self.steps[i] = first * self._scales[i]
+        return True
 
     cdef int _measure_slopes(self, const double* x, const double* values) except -1:
         """By the steps that are not 0. One that leaves the domain both ways becomes 0."""

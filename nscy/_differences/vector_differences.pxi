@@ -83,7 +83,9 @@ cdef class DifferencedFunction(VectorFunction):
     cdef int jacobian(self, const double* x, const double* values, double* out) except -1:
         cdef Py_ssize_t size = self.count * self.n
         self._site.x, self._site.values = x, values
-        if not self._rule.is_calibrated():
+        # A constraint's values shrink as it becomes active, and its tolerance is not theirs.
+        if not self._rule.is_calibrated() or self._lower == NULL and self._rule.has_shrunk(
+                x, values, self._last):
             self._calibrate(x, values)
         elif self._is_idle(x, values):
             copy(size, self._last, out)

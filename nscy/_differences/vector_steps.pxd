@@ -15,6 +15,9 @@ cdef class VectorSteps(StepRule):
 
     # Leaves the Jacobian in `first_slopes`.
     cdef int begin(self, const double* x, const double* values, double precision) except -1
+    # Whether the values and their terms have become so small that the sizes no longer fit.
+    cdef bint has_shrunk(self, const double* x, const double* values,
+                         const double* jacobian) noexcept nogil
     # `jacobian` is the last one.
     cdef void arrive(self, const double* x, const double* values, const double* jacobian,
                      double precision) noexcept nogil

@@ -11,6 +11,7 @@ cdef double WEAK = 0.1  # a variable's reach is at least what moves some value b
 # Near kinks the steps shrink with the moves, but keep five digits in the Jacobian: errors in it
 # can cancel a small gradient.
 cdef double LEAST_MOVE = 1e10  # times the relative noise
+cdef double SHRUNKEN = 1e-6
 
 
 @cython.final
@@ -25,13 +26,22 @@ cdef class VectorSteps(StepRule):
         cdef Py_ssize_t k
         cdef double level
         self._calibrate(x, values, precision)
-        self._last_move = self._widest_move = 0
+        self._last_move = self._widest_move = self._largest_terms = 0
         self.arrive(x, values, self.first_slopes, precision)
         for k in range(self._count):
             level = self._probe.levels[k]
             self.relative_noise[k] = 2 * level / self.sizes[k] if (
                 self._probe.expected[k] < 2 * level < 1e-4 * self.sizes[k]) else 0
         return 0
+
+    cdef bint has_shrunk(self, const double* x, const double* values,
+                         const double* jacobian) noexcept nogil:
+        cdef double terms = 0
+        cdef Py_ssize_t k
+        for k in range(self._count):
+            terms += fabs(values[k]) + absolute_dot(self._n, jacobian + k * self._n, x)
+        self._largest_terms = max(self._largest_terms, terms)
+        return 0 < terms < SHRUNKEN * self._largest_terms
 
     cdef void arrive(self, const double* x, const double* values, const double* jacobian,
                      double precision) noexcept nogil:

@@ -78,6 +78,14 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
         "Stopped because residual {threshold:.0f} is {measure:.3g}, so large that its rounding "
         "hides the others. If it comes from a fill value, leave that point out."
     ),
+    (Status.NOISE_LIMIT, "cancellation"): (
+        "Stopped in a valley too thin for float64: the terms of fun cancel, and their rounding "
+        "may hide a lower value. Centre the data, as in t - t.mean(), or use other parameters."
+    ),
+    (Status.NOISE_LIMIT, "constant"): (
+        "Stopped because fun is {measure:.3g}, so large that its rounding hides what x changes. "
+        "Look for a fill value in the data, or leave the constant out."
+    ),
     (Status.STOPPED_BY_CALLBACK, None): "`callback` raised `StopIteration`.",
 }
 

@@ -6,6 +6,7 @@ from cpython.time cimport monotonic
 from libc.math cimport INFINITY
 
 cdef double SIGNAL_INTERVAL = 0.05  # seconds between looks for Ctrl-C, which need the GIL
+cdef double GRACE = 0.1  # of `maxtime`, in which to make a feasible point of the last iterate
 
 
 class Halt(BaseException):
@@ -65,7 +66,7 @@ cdef class Budget(Interrupter):
         if self.value_calls and not self._is_granted:
             self.check_clock()
         self._is_granted = False
-        if count > self._most_calls - (self.value_calls - self._replays):
+        if count + self._held_back > self._most_calls - (self.value_calls - self._replays):
             halt(CALL_LIMIT, "calls", self.value_calls - self._replays, self._most_calls)
         self.value_calls += count
         return 0
@@ -73,17 +74,24 @@ cdef class Budget(Interrupter):
     cdef int spend_gradients(self, Py_ssize_t count) except -1 nogil:
         if self.gradient_calls:
             self.check_clock()
-        if count > self._most_calls - self.gradient_calls:
+        if count + self._held_back > self._most_calls - self.gradient_calls:
             halt(CALL_LIMIT, "calls", self.gradient_calls, self._most_calls)
         self.gradient_calls += count
         return 0
+
+    cdef void hold_back(self, Py_ssize_t calls) noexcept:
+        self._held_back, self._grace = min(calls, self._most_calls // 10), 0
+
+    cdef void release(self) noexcept:
+        if self._held_back:
+            self._held_back, self._grace = 0, GRACE * self._most_seconds
 
     cdef bint is_due(self) noexcept nogil:
         cdef double elapsed = monotonic() - self._started
         if elapsed >= self._next_signal_check and not self._interrupted:
             self._next_signal_check = elapsed + SIGNAL_INTERVAL
             self._catch_signals()
-        return self._interrupted or elapsed >= self._most_seconds
+        return self._interrupted or elapsed >= self._most_seconds + self._grace
 
     cdef void _catch_signals(self) noexcept with gil:
         try:
@@ -96,7 +104,7 @@ cdef class Budget(Interrupter):
         if self._interrupted:
             with gil:
                 raise self._interrupt
-        if elapsed >= self._most_seconds:
+        if elapsed >= self._most_seconds + self._grace:
             halt(TIME_LIMIT, "seconds", elapsed, self._most_seconds)
         if elapsed >= self._next_signal_check:
             self._next_signal_check = elapsed + SIGNAL_INTERVAL

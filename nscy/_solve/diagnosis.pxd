@@ -15,11 +15,14 @@ cdef class Diagnosis:
     cdef int check_jacobians(self) except -1
     cdef int check_noise(self, double noise) except -1
     cdef double measure_noise(self) except -1
+    # Whether this is more than rounding, and enough to limit the answer.
+    cdef bint is_noisy(self, double noise) noexcept
     # Goes on outwards while f falls. Returns whether that gained anything.
     cdef bint follow_ray(self) except -1
 
     cdef int _check_ray(self, double step, Movers movers) except -1
     cdef int _check_constraint(self, VectorFunction function, double step, Movers movers) except -1
+    cdef double _least_noise(self) noexcept
     cdef bint _aim(self, double step, Movers movers) noexcept
     cdef void _place(self, double t) noexcept
     cdef double _scale(self, Py_ssize_t i) noexcept

@@ -21,9 +21,9 @@ cdef inline double _outside(double rate, double slope, double other) noexcept:
 cdef class Diagnosis:
     """Tests for divergence, a wrong gradient and noise."""
 
-    def __init__(self, Gateway gateway):
+    def __init__(self, Gateway gateway, Method stopped=None):
         self._gateway = gateway
-        self._stencil = Stencil(gateway.objective, gateway.domain)
+        self._stencil = Stencil(gateway.objective, gateway.domain, stopped)
 
     cdef bint follow_ray(self) except -1:
         cdef Incumbent best = self._gateway.best
@@ -148,17 +148,25 @@ cdef class Diagnosis:
         return 0
 
     cdef int check_noise(self, double noise) except -1:
-        """Halt if the noise is more than rounding, and enough to limit the answer."""
+        if self.is_noisy(noise):
+            halt(NOISE_LIMIT, "noise", noise, self._least_noise())
+        return 0
+
+    cdef double _least_noise(self) noexcept:
+        cdef Incumbent best = self._gateway.best
+        return (1e-8 if self._gateway.differenced else 1e-9) * max(
+            fabs(best.f), scale_of(best.f, best.first_value - best.f))
+
+    cdef bint is_noisy(self, double noise) noexcept:
         cdef Incumbent best = self._gateway.best
         cdef double fall = best.first_value - best.f
-        cdef double matters = 1e-9 * max(fabs(best.f), scale_of(best.f, fall))
-        cdef double rounding = DBL_EPSILON * absolute_dot(best.n, best.g, best.x)
+        cdef double matters = self._least_noise()
+        cdef double rounding = max(DBL_EPSILON * absolute_dot(best.n, best.g, best.x),
+                                   self._gateway.cancellation)
         if fabs(best.f) < 100 * noise:  # f has come down to the rounding of the terms it began with
             rounding = max(rounding, 100 * DBL_EPSILON * fall)
         # A constant f has no noise, and one that has been 0 throughout no size to hold it against.
-        if matters > 0 and noise > max(matters, 100 * rounding, 1e-290):
-            halt(NOISE_LIMIT, "noise", noise, matters)
-        return 0
+        return matters > 0 and noise > max(matters, 100 * rounding, 1e-290)
 
     cdef double measure_noise(self) except -1:
         cdef Incumbent best = self._gateway.best

@@ -1,5 +1,7 @@
 """The loop that every method runs in: limits, observers and the exit."""
 
+from contextlib import suppress
+
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from nscy._linalg.compiled cimport to_array
@@ -61,6 +63,9 @@ cdef class Driver:
         return self.method.f
 
     def run(self, bint feasible_start) -> None:
+        if self._gateway.constraint_count and self.method.audits:
+            self._gateway.budget.hold_back(
+                2 * self.method.n + 4 if self._gateway.objective.estimated else 1)
         try:
             if self._begin(feasible_start):
                 self._solve()
@@ -68,8 +73,12 @@ cdef class Driver:
                     self._restart_while_it_pays()
         except Halt as limit:
             self.end_with(limit)
+        self._gateway.budget.release()
         if not self._best.found:
             self._best.f = self._gateway.raw_value
+        elif self._started and self.status in (CALL_LIMIT, TIME_LIMIT, ITERATION_LIMIT):
+            with suppress(Halt):
+                self.method.secure()
         elif self.status in (CONVERGED, STALLED) and self.measure_name != "ftarget":
             try:
                 self._diagnose()
@@ -96,8 +105,10 @@ cdef class Driver:
         """Evaluate the start. Returns whether a method can go on from it."""
         cdef Method method = self.method
         copy(method.n, self._best.x, method.x)
-        if not self._gateway.evaluate(method.x, &method.f, method.g):
-            self._end(NOT_FINITE, self._culprit(), NAN, NAN)
+        cdef bint finite = self._gateway.evaluate(method.x, &method.f, method.g)
+        culprit = self._culprit()
+        if not (method.mend_start(finite) if feasible_start else finite):
+            self._end(NOT_FINITE, culprit, NAN, NAN)
             return False
         if not feasible_start:
             self._end(INFEASIBLE, "linear constraints", self._best.violation, NAN)
@@ -137,7 +148,7 @@ cdef class Driver:
         cdef Gateway gateway = self._gateway
         cdef bint estimated = gateway.differenced and not gateway.differences.exact
         cdef bint stalled = self.status == STALLED
-        cdef Diagnosis diagnosis = Diagnosis(gateway)
+        cdef Diagnosis diagnosis = Diagnosis(gateway, self.method)
         diagnosis.check_jacobians()
         if self._best.violation > 0:
             halt(INFEASIBLE, "nonlinear constraints", self._best.violation, NAN)
@@ -148,7 +159,9 @@ cdef class Driver:
             halt(STALLED, "decrease that the method missed", before - self._best.f, 0)
         if stalled and 0 < gateway.last_rejected > gateway.nfev - 5:
             halt(NOT_FINITE, "trial points", NAN, NAN)
-        if estimated:
+        if estimated:  # the noise that the steps were fitted to may belong to another point
+            if diagnosis.is_noisy(gateway.differences.noise):
+                gateway.differences.review(self._best.x, self._best.f)
             return diagnosis.check_noise(gateway.differences.noise)
         if gateway.objective.estimated:
             return diagnosis.check_noise(gateway.noise)
@@ -229,6 +242,8 @@ cdef class Driver:
 
     def end_with(self, halted) -> None:
         self.status, self.measure_name, self.measure, self.threshold = halted.args
+        if self.status == STOPPED_BY_CALLBACK and self._gateway.differenced:
+            self._best.adopt_glimpse()  # an exception has struck amid the differences of a trial
         if not self._best.found:
             self._best.f = self._gateway.raw_value
 

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 from libc.string cimport memcmp
 
+from nscy._linalg.compiled cimport to_array
 from nscy._linalg.kernels cimport all_finite, copy, most_change
 
 # A longer run can afford a call or two at its end to test the gradient. A shorter one is spared
@@ -28,6 +29,8 @@ cdef class Gateway(Oracle):
         if domain.fenced:
             self._admitted = self._memory.doubles(self.n)
         self.constraints = constraints
+        if differences is not None and constraints is None:  # else feasibility would be unknown
+            differences.stencil.best = best
         self.estimated = objective.estimated or self.differenced and not differences.exact
         if constraints is not None:
             for function in constraints.functions:
@@ -109,7 +112,32 @@ cdef class Gateway(Oracle):
 
     cdef int is_inside(self, const double* x) except -1 nogil:
         cdef double f
-        return self.value(x, &f) and (not self.constraint_count or self.constraints.measure(x))
+        if not (self.value(x, &f) and (not self.constraint_count or self.constraints.measure(x))):
+            return False
+        if not (self.constraint_count and self.constraints.violation()):
+            self.best.glimpse(self._last_x, f)
+        return True
+
+    cdef int slope(self, const double* x, double* g) except -1 nogil:
+        cdef double f
+        x = self._admit(x)
+        if not self.objective.joint:
+            return self._complete(x, 0, g)
+        if not self._recalls(x):
+            return self.probe(x, &f, g)
+        copy(self.n, self._last_g, g)
+        return all_finite(self.n, g)
+
+    cdef void forget(self, const double* x) noexcept:
+        self.best.forget(x)
+        self.fell_to_minus_infinity = self._remembered = False
+        self.domain.ceiling, self.domain.sizes, self.noise, self.cancellation = INFINITY, NULL, 0, 0
+        self.domain.surveys += 1
+        if self.differenced:
+            self.differences.resolution = 0
+
+    cdef int _is_excluded(self, const double* x) except -1 with gil:
+        return bool(self.excludes(to_array(self.n, x)))
 
     cdef const double* _admit(self, const double* x) noexcept nogil:
         """Steps meet linear rows to within rounding; those of the fence must be met outright."""
@@ -119,7 +147,7 @@ cdef class Gateway(Oracle):
         self.domain.admit(self._admitted)
         return self._admitted
 
-    cdef bint _is_over_cliff(self, const double* x, double f, const double* g) noexcept nogil:
+    cdef int _is_over_cliff(self, const double* x, double f, const double* g) except -1 nogil:
         """Whether f has jumped, as it does to the constant with which people mark "not here"."""
         cdef double rise = f - self.best.f
         cdef double fall = fabs(self.best.first_value - self.best.f)
@@ -130,6 +158,8 @@ cdef class Gateway(Oracle):
             return False
         if not rise > CLIFF * most_change(self.n, x, g, self.best.x, self.best.g):
             return False
+        if self.differenced:  # the slopes may be those of a piece nearby
+            return self.differences.stencil.finds_cliff(self.best.x, self.best.f, x, f)
         self.domain.note_cliff(self.best.f, f)
         return True
 
@@ -161,8 +191,8 @@ cdef class Gateway(Oracle):
         return self._remembered and memcmp(x, self._last_x, self.n * sizeof(double)) == 0
 
     cdef int _call(self, const double* x, double* f, double* g) except -1 nogil:
-        """Call fun, unless x itself has overflowed. Returns whether the value is finite."""
-        if not all_finite(self.n, x):
+        """Call fun, unless x has overflowed or is excluded. Returns whether the value is finite."""
+        if not all_finite(self.n, x) or self.excludes is not None and self._is_excluded(x):
             self.budget.check_clock()
             f[0] = NAN
             return False

@@ -12,6 +12,9 @@ cdef class Incumbent:
     cdef readonly object constraint_values
     cdef object limits  # the linear rows and the constraints' ranges, or None
     cdef bint found  # false until a finite point has been offered
+    # The lowest value that was seen without a gradient, at a point that may be feasible.
+    cdef readonly double glimpsed_value
+    cdef readonly object glimpsed_point
 
     # Sizes at the start, against which a run counts as diverging.
     cdef double first_value
@@ -30,5 +33,9 @@ cdef class Incumbent:
     # Keeps a finite point if it is the best so far. Halts at `ftarget` and on divergence.
     cdef int offer(self, const double* x, double f, const double* g,
                    ConstraintStack constraints) except -1 nogil
+    cdef int glimpse(self, const double* x, double f) except -1 nogil
+    # Makes that the best point, with no gradient, if it is clearly lower.
+    cdef int adopt_glimpse(self) except -1
+    cdef void forget(self, const double* x) noexcept
     cdef double _row_violation(self, const double* x) noexcept nogil
     cdef int _check_descent(self) except -1 nogil

@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs
 
-from nscy._linalg.compiled cimport Rows
+from nscy._linalg.compiled cimport Rows, to_array
 from nscy._linalg.kernels cimport copy, norm
 
 cnp.import_array()
@@ -32,7 +32,7 @@ cdef class Incumbent:
         self.n = len(x0)
         self.point, self.gradient = x0, _unknown(self.n)
         self.x, self.g = _data(self.point), _data(self.gradient)
-        self.f = NAN
+        self.f, self.glimpsed_value = NAN, INFINITY
         self._target = -INFINITY if settings["ftarget"] is None else settings["ftarget"]
         self._tolerance = settings["feasibility_tolerance"]
         self.limits = constraints
@@ -65,6 +65,21 @@ cdef class Incumbent:
         if self._value_count:
             copy(self._value_count, constraints.values, self._values)
         return self._check_descent() if violation == 0 else 0
+
+    cdef int glimpse(self, const double* x, double f) except -1 nogil:
+        if -INFINITY < f < min(self.glimpsed_value, self.f) and not self._row_violation(x):
+            with gil:
+                self.glimpsed_value, self.glimpsed_point = f, to_array(self.n, x)
+        return 0
+
+    cdef int adopt_glimpse(self) except -1:
+        if self.glimpsed_value < self.f - 1e-6 * fabs(self.f) and self.limits is None:
+            self.f, self.point[:], self.gradient[:] = self.glimpsed_value, self.glimpsed_point, NAN
+        return 0
+
+    cdef void forget(self, const double* x) noexcept:
+        copy(self.n, x, self.x)
+        self.found, self.glimpsed_value = False, INFINITY
 
     cdef int _check_descent(self) except -1 nogil:
         cdef double size = norm(self.n, self.x)

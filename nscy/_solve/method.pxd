@@ -12,6 +12,7 @@ cdef class Method:
     cdef double* x
     cdef double* g
     cdef double f
+    cdef double* spare  # NULL, or a vector that is free once it has stopped
     cdef StepKind step_kind
     cdef bint audits  # it tests its own stops by restarts, so the driver need not
     cdef Py_ssize_t resumptions  # how often those have set it going again
@@ -24,6 +25,10 @@ cdef class Method:
     cdef double measure
     cdef double threshold
 
+    # Before `start`: may set another first iterate. Returns whether that is finite.
+    cdef bint mend_start(self, bint finite) except -1
+    # A limit has ended the solve. May turn an infeasible iterate into a result, for one gradient.
+    cdef int secure(self) except -1
     cdef int start(self) except -1 nogil
     # One iteration. Returns RUNNING, or `self.stop(...)`.
     cdef int step(self) except -1 nogil

@@ -16,6 +16,12 @@ cdef class Method:
         self.measure_name = ""
         self.measure = self.threshold = NAN
 
+    cdef bint mend_start(self, bint finite) except -1:
+        return finite
+
+    cdef int secure(self) except -1:
+        return 0
+
     cdef int start(self) except -1 nogil:
         return 0
 

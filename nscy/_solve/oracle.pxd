@@ -12,6 +12,7 @@ cdef class Oracle:
     cdef object limits  # the linear rows and the constraints' ranges, or None
     cdef double precision  # relative rounding error of a value: that of float32 if fun returns one
     cdef double noise  # absolute error of a value, where it has been measured; otherwise 0
+    cdef double cancellation  # the rounding of large terms that cancel, where it has been measured
 
     # Nonlinear constraints at the last point given to `evaluate`.
     cdef readonly Py_ssize_t constraint_count

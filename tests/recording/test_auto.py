@@ -135,7 +135,7 @@ def test_a_cache_shared_by_the_objective_and_a_constraint_is_found():
     kept = {}
 
     def simulate(x):
-        key = str(unseen(x))
+        key = str(unseen(x).tolist())
         if key not in kept:
             kept[key] = x @ x
         return kept[key]

@@ -404,8 +404,8 @@ FAMILIES = {
 }  # fmt: skip
 
 
-def draw(name, seed):
-    return FAMILIES[name](np.random.default_rng([seed, *name.encode()]))
+def draw(name, seed, families=FAMILIES):
+    return families[name](np.random.default_rng([seed, *name.encode()]))
 
 
 def solve(case, seed, **arguments):
@@ -421,7 +421,8 @@ def solve(case, seed, **arguments):
 def gap(case, result):
     if result.get("maxcv", 0) > case.slack:
         return np.inf
-    first = case.fun(np.sort(case.x0) if case.slack == 0 else case.x0)
+    with np.errstate(all="ignore"):
+        first = case.fun(np.sort(case.x0) if case.slack == 0 else case.x0)
     span = abs(first - case.least)
     return (result.fun - case.least) / (
         max(abs(case.least), 1e-2 * min(span, abs(case.least) or span))
@@ -438,15 +439,20 @@ def verdict(case, result):
     return "false" if result.status in (6, 7, 8) else "gave up"
 
 
-if __name__ == "__main__":
+def tally(families):
+    """By the command line's arguments."""
     first, count = map(int, sys.argv[1:3])
     total = Counter()
-    for name in sys.argv[3:] or FAMILIES:
+    for name in sys.argv[3:] or families:
         for seed in range(first, first + count):
-            case = draw(name, seed)
+            case = draw(name, seed, families)
             result = solve(case, seed)
             total[found := verdict(case, result)] += 1
             if found != "right":
                 said = f"{result.method}, {result.nfev} calls, {result.message[:60]}"
                 print(f"{name} {seed}: {found}, gap {gap(case, result):.0e}, {said}", flush=True)
     print(dict(total))
+
+
+if __name__ == "__main__":
+    tally(FAMILIES)

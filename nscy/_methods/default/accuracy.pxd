@@ -25,6 +25,7 @@ cdef class Accuracy:
     cdef double _last_digits
     cdef double _x_digits
     cdef double _noise
+    cdef double _most_scale
 
     cdef void begin(self, const double* x0, double f0) noexcept nogil
     # For a new iterate. `reach` is how much f changes over a first step at its present slope.
@@ -34,6 +35,7 @@ cdef class Accuracy:
     cdef void observe(self, const double* g, double change) noexcept nogil
     # A search found none of this decrease. Returns True if noise in f may be taken as the reason.
     cdef bint excuse(self, double decrease, double largest_change) noexcept nogil
+    cdef void limit_scale(self, double most) noexcept nogil
     cdef void forget_noise(self) noexcept nogil
     # In wrong units, what it did to f says nothing of the size of f.
     cdef void forget_first_step(self) noexcept nogil

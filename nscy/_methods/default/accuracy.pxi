@@ -21,7 +21,7 @@ cdef double LEAST_FALL = 1e8  # tolerances; lets a start near the answer look be
 @cython.final
 cdef class Accuracy:
     def __init__(self, Oracle oracle):
-        self._oracle, self._n = oracle, oracle.n
+        self._oracle, self._n, self._most_scale = oracle, oracle.n, INFINITY
         self._memory = Workspace()
         self.first_x = self._memory.doubles(self._n)
         self.steepest = self._memory.doubles(self._n)
@@ -43,10 +43,12 @@ cdef class Accuracy:
                    least_fall(f) if self._oracle.estimated else 0))
         if fabs(f) > self.scale > 1:  # an added constant hides the size that f itself has
             self.scale = max(self.scale * self.scale / fabs(f), 1)
+        self.scale = min(self.scale, self._most_scale)
         self._last_digits = self._x_digits + 2 * self._oracle.precision * fabs(f)
         if self._noise:  # it may date from a far larger f
             self._noise = min(self._noise, self._most_noise())
-        self.rounding = self._last_digits + max(self._noise, self._oracle.noise)
+        self.rounding = self._last_digits + max(
+            self._noise, self._oracle.noise, self._oracle.cancellation)
         self.tolerance = self.relative * self.scale + self.rounding
 
     cdef double _most_noise(self) noexcept nogil:
@@ -70,6 +72,10 @@ cdef class Accuracy:
         self.refresh(self._f)
         return True
 
+    cdef void limit_scale(self, double most) noexcept nogil:
+        self._most_scale = most
+        self.refresh(self._f)
+
     cdef void forget_noise(self) noexcept nogil:
         self._noise = 0
         self.refresh(self._f)
@@ -82,7 +88,7 @@ cdef class Accuracy:
         if self._oracle.differenced:  # the gradient, and with it the rounding, may be far off
             return not self.rounding <= max(BLIND, self.relative) * (
                 max(size, self._variation)) + 1e-290
-        return not self._last_digits <= max(1.0, size)
+        return not self._last_digits <= max(1.0, 100 * BLIND * size)
 
     cdef double yardstick(self) noexcept nogil:
         return max(min(self.relative, USUAL_ACCURACY) * self.scale + self._last_digits,

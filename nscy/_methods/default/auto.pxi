@@ -1,7 +1,10 @@
 """The default method: a form of it at work, and the audit of its stops."""
 
+import numpy as np
+
 from nscy._linalg.compiled cimport Workspace
-from nscy._solve.compiled cimport RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Gateway, Method
+from nscy._solve.compiled cimport (
+    RECOVERY, RUNNING, SERIOUS, STALLED, Certificate, Gateway, Incumbent, Method)
 
 
 cdef class DefaultMethod(Method):
@@ -14,13 +17,14 @@ cdef class DefaultMethod(Method):
     cdef dict _limited_report  # what a solve by that name gives, whichever form ends it
     cdef double* _own
 
-    def __init__(self, str form, Gateway gateway, dict settings, first_form=None):
+    def __init__(self, str form, Gateway gateway, dict settings, first_form=None,
+                 bint is_aside=False):
         self.oracle, self.n, self.audits = gateway, gateway.n, True
         self.measure_name = ""
         gateway.domain.has_cliffs = True
         self._name, self._choice = form, Choice(form, gateway, settings)
         self._stage = Stage(gateway, settings, self._choice.starts_limited, first_form)
-        self._audit = Audit(self._stage, settings)
+        self._audit = Audit(self._stage, settings, is_aside)
         self.x, self.g = self._stage.form.x, self._stage.form.g
         if settings.get("gtol") is not None and gateway.limits is None:
             self.tie = 1e-14
@@ -31,6 +35,30 @@ cdef class DefaultMethod(Method):
             fields["method"] = "lm-bundle" if self._stage.limited else "qn-bundle"
         fields["numb"] = self._audit.numb
         return fields | (self._limited_report or {})
+
+    cdef bint mend_start(self, bint finite) except -1:
+        """A start on the edge of the feasible set, or outside it, may be where f has no value."""
+        cdef Stage stage = self._stage
+        cdef Interior interior
+        if finite and (stage.user_constraints is None or not is_on_steep_edge(stage.gateway.best)):
+            return True
+        interior = stage.find_interior()
+        if interior is None or np.array_equal(interior.centre, stage.gateway.best.point) or (
+                finite and not interior.is_pole(stage.gateway.best.point)):
+            return finite
+        if not stage.start_over(interior.centre):
+            return finite
+        self._show_iterate()
+        return True
+
+    cdef int secure(self) except -1:
+        cdef Stage stage = self._stage
+        cdef Incumbent best = stage.gateway.best
+        if stage.lens.hides_objective or stage.form.is_feasible() or not (
+                best.violation or stage.form.f < best.f - stage.accuracy.tolerance):
+            return 0
+        self._show_best()
+        return stage.restore_iterate()
 
     cdef int start(self) except -1 nogil:
         self._stage.form.f = self.f
@@ -57,6 +85,7 @@ cdef class DefaultMethod(Method):
     cdef int _submit(self, int proposal) except -1 nogil:
         self._show_best()  # the audit may free the form's arrays, or be cut short by a limit
         cdef int status = self._audit.hear(self, proposal)
+        self.spare = self._stage.form.trial.point.x
         if status == RUNNING:
             self.step_kind, self.resumptions = RECOVERY, self.resumptions + 1
         if status == RUNNING or self.tie:

@@ -1,6 +1,7 @@
 include "accuracy.pxd"
 include "form.pxd"
 include "audit/edge.pxd"
+include "audit/slope_log.pxd"
 include "audit/lens.pxd"
 include "dense/factor.pxd"
 include "dense/frame.pxd"

@@ -7,6 +7,7 @@ from nscy._solve.compiled cimport Certificate, Oracle
 
 # In tolerances:
 cdef double WORTHWHILE = 10  # a gain that counts as progress, and refutes a convergence
+cdef double CLEARLY = 1e3  # values this far apart belong to different answers
 cdef double PROVEN = 1e4  # an estimated gap that settles it; the estimate is far on the safe side
 cdef double DOUBTFUL = 1e6  # one that calls for a second opinion
 

@@ -32,6 +32,18 @@ cdef class Relay(Method):
             fields["numb"] = sorted({*self._objective.numb, *(fields.get("numb") or ())})
         return fields
 
+    cdef bint mend_start(self, bint finite) except -1:
+        self._runner.f = self.f
+        finite = self._runner.mend_start(finite)
+        self._show(RUNNING)
+        return finite
+
+    cdef int secure(self) except -1:
+        try:
+            return self._runner.secure()
+        finally:
+            self._show(RUNNING)
+
     cdef int start(self) except -1 nogil:
         if self._objective.negligible > -INFINITY:  # however far x goes, the loss is bounded
             self._gateway.best.length = INFINITY

@@ -8,6 +8,7 @@ cdef class NoiseProbe:
     # For each of the source's values.
     cdef double* expected  # the caller's to set; a first estimate not far above it is accepted
     cdef double* levels  # the typical error; 0 if the value is constant or not finite there
+    cdef double* bends  # the first estimate, which kinks and curves are still part of
 
     cdef Source _source
     cdef Workspace _memory

@@ -38,7 +38,7 @@ cdef class NoiseProbe:
         self.expected, self.levels = memory.doubles(m), memory.doubles(m)
         self._end, self._point = memory.doubles(n), memory.doubles(n)
         self._values, self._finer = memory.doubles(RAY_POINTS * m), memory.doubles(m)
-        self._plateaus = memory.indices(m)
+        self._plateaus, self.bends = memory.indices(m), memory.doubles(m)
 
     cdef int measure(self, const double* x, const double* scales) except -1 nogil:
         """Kinks and curvature look like noise too, but unlike noise they shrink with the ray."""
@@ -48,6 +48,7 @@ cdef class NoiseProbe:
         while not self._scatter(x, scales, spacing, self.levels) and spacing < 1e-3:
             spacing *= SPACING_FACTOR
         for k in range(m):
+            self.bends[k] = self.levels[k]
             self._plateaus[k] = 0 if self.levels[k] > 100 * self.expected[k] else SETTLED
             pending |= self._plateaus[k] < SETTLED
         while pending and 1e-15 < spacing <= FIRST_SPACING:

@@ -3,6 +3,7 @@ from nscy._linalg.compiled cimport Workspace
 
 cdef class Stencil(Source):
     cdef Objective objective
+    cdef Incumbent best  # None, or what is shown each value
     # Scratch vectors, free between calls.
     cdef double* point
     cdef double* ray
@@ -20,6 +21,10 @@ cdef class Stencil(Source):
     # values[i] = f(x with entry i set to targets[i]); left alone where targets[i] is x[i].
     cdef int along_axes(self, const double* x, const double* targets,
                         double* values) except -1 nogil
+    # Whether f, which is `low` at `start` and `high` at `end`, jumps on the way. If so, the domain
+    # takes note.
+    cdef int finds_cliff(self, const double* start, double low, const double* end,
+                         double high) except -1 nogil
     cdef int _call_batch(self, Py_ssize_t count, double* out) except -1 nogil
 
 

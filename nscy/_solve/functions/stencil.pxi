@@ -2,21 +2,26 @@
 
 from libc.math cimport NAN
 
-from nscy._linalg.kernels cimport all_finite, copy
+from nscy._linalg.kernels cimport all_finite, combine, copy
 
 cdef enum:
+    CLIFF_HALVINGS = 30
     BATCH_DOUBLES = 1 << 22  # most numbers handed to the workers at once
 
 
 cdef class Stencil(Source):
-    """Calls the objective near a point, through the workers if there are any."""
+    """Calls the objective near a point, through the workers if there are any.
 
-    def __init__(self, Objective objective, Domain domain):
+    It may borrow a vector from a method that has `stopped`.
+    """
+
+    def __init__(self, Objective objective, Domain domain, Method stopped=None):
         self.objective, self.domain = objective, domain
         self.n, self.count = objective.n, 1
         self._memory = Workspace()
         self.point = self._memory.doubles(self.n)
-        self.ray = self._memory.doubles(self.n)
+        self.ray = stopped.spare if stopped is not None and stopped.spare else (
+            self._memory.doubles(self.n))
         self.gradient = self._memory.doubles(self.n)
         self._admitted = self._memory.doubles(self.n if domain.fenced else 0)
         if objective.batched and not objective.has_gradient:
@@ -34,6 +39,8 @@ cdef class Stencil(Source):
         self.objective.call(x, f, self.gradient)
         if f[0] > self.domain.ceiling:
             f[0] = NAN
+        if self.best is not None:
+            self.best.glimpse(x, f[0])
         return 0
 
     cdef int sample(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
@@ -55,6 +62,8 @@ cdef class Stencil(Source):
         self.objective.call_many(count, self._batch, out)
         for j in range(count):
             out[j] = NAN if out[j] > self.domain.ceiling else out[j]
+            if self.best is not None:
+                self.best.glimpse(self._batch + j * self.n, out[j])
         return 0
 
     cdef int along_axes(self, const double* x, const double* targets,
@@ -85,3 +94,21 @@ cdef class Stencil(Source):
                     count += 1
                 first += 1
         return 0
+
+    cdef int finds_cliff(self, const double* start, double low, const double* end,
+                         double high) except -1 nogil:
+        """By bisection. A rise that is merely steep melts away."""
+        cdef double near = 0, far = 1, t, f, bottom = low, top = high
+        for _ in range(CLIFF_HALVINGS):
+            t = (near + far) / 2
+            combine(self.n, 1 - t, start, t, end, self.point)
+            self.domain.clip(self.point)
+            self.value(self.point, &f)
+            if f - bottom < top - f:
+                near, bottom = t, f
+            else:
+                far, top = t, f if f == f else top
+            if top - bottom < (high - low) / 8:
+                return False
+        self.domain.note_cliff(low, high)
+        return True

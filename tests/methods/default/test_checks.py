@@ -79,3 +79,40 @@ def test_a_stall_gets_two_more_runs(answers):
 
     found = answers(audit.run_again, fun, [1.0, 2], times=3, jac=True)
     assert [resume and list(resume.x) for resume in found] == [[1, 2], [1, 2], None]
+
+
+def test_a_thin_valley_is_followed_to_its_floor(answers):
+    def misfit(p):
+        return np.abs(p[0] + p[1] * (1.7e9 + seconds) - 0.01 * seconds - 5).max() + 1
+
+    seconds = np.linspace(0, 1000, 20)
+    assert misfit(answers(audit.follow_valley, misfit, [0.0, 0]).x) == pytest.approx(1, abs=1e-6)
+
+
+def test_an_iterate_trapped_beyond_a_pole_goes_on_from_inside(answers):
+    rule = {"type": "ineq", "fun": lambda x: [x[0] - 1, 5 - x[0]]}
+    resume = answers(audit.seek_interior, lambda x: 1 / (x[0] - 1), [0.5], constraints=rule)
+    assert 1 < resume.x[0] < 5
+
+
+def test_a_small_value_is_polished_once(answers):
+    def fun(x):
+        return np.sum((x - 1) ** 2 * [1, 9]) + 1e-7, 2 * (x - 1) * [1, 9]
+
+    first, second = answers(audit.polish_small_value, fun, [0.0, 0], times=2, jac=True)
+    assert first.x is None and second is None
+
+
+def test_a_variable_on_a_plateau_goes_back_to_its_start(answers):
+    resume = answers(audit.leave_plateau, lambda x: np.exp(-x[0]) + abs(x[1] - 2) + 1, [0.5, 0])
+    assert resume.x == pytest.approx([0.5, 2], abs=1e-6)
+
+
+def test_a_lower_value_that_only_a_difference_saw_is_returned_to(answers):
+    def fun(x):
+        calls.append(x)
+        return -5 if np.array_equal(x, calls[min(len(calls) - 1, 1)]) and len(calls) > 1 else x @ x
+
+    calls = []
+    resume = answers(audit.return_to_lower_value, fun, [1.0, 2])
+    assert np.array_equal(resume.x, calls[1])

@@ -8,7 +8,9 @@ from nscy._testing.compiled import Factor
 def test_products_match_the_dense_formula_for_sparse_and_full_gradients(n):
     rng = np.random.default_rng(n)
     factor, j = Factor(n), np.eye(n)
-    for _ in range(n // 4 + 70):
+    for count in range(n // 4 + 70):
+        if count in (0, 7):  # still in low-rank form, if n is large
+            np.testing.assert_allclose(factor.toarray(), j @ j.T, rtol=1e-9, atol=1e-9)
         step, turn = rng.standard_normal((2, n)) / np.sqrt(2 * n)
         stretch = rng.uniform(0.9, 1.1)
         factor.update(step, turn, stretch)

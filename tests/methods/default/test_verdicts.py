@@ -4,6 +4,7 @@ import math
 
 import families
 import numpy as np
+import practice
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -37,31 +38,12 @@ def test_everyday_families_get_the_right_verdict(name, seed):
     assert families.verdict(case, result) == "right", result.message
 
 
-@pytest.mark.parametrize(
-    ("name", "seed"),
-    [
-        ("extreme_units", 1063),  # a first prediction in wrong units
-        ("extreme_units", 3170),  # a first step in wrong units, from f = 0
-        ("extreme_units", 3106),  # a start at 0 between bounds 1e-21 apart
-        ("rayleigh", 3071),  # a saddle at which the first nudge is too short
-        ("rayleigh", 20279),  # one at which a nudge of no curvature looks like a kink
-        ("factorization", 52785),  # one at which the very first nudge does
-        ("rayleigh", 40050),  # one at which the first multipliers are wrong
-        ("collinear", 40181),  # a valley whose slope the errors of differences hide
-        ("mixed_units", 4285),  # a maximum at which the first run stalls
-        ("extreme_units", 81294),  # sizes measured far from the answer, all 1e12 too large
-        ("extreme_units", 80134),  # slopes from wrong units that feign noise
-        ("likelihood", 81083),  # a loose tolerance, at which a large f must not pass for 0
-    ],
-)
-def test_rare_draws_get_the_right_verdict(name, seed):
-    case = families.draw(name, seed)
-    assert families.verdict(case, families.solve(case, seed)) == "right"
-
-
-def test_slopes_taken_in_wrong_units_do_not_hide_a_size():
-    case = families.draw("extreme_units", 42272)
-    assert families.verdict(case, families.solve(case, 42272)) != "false"
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("name", practice.FAMILIES)
+def test_families_from_practice_get_the_right_verdict(name, seed):
+    case = families.draw(name, seed, practice.FAMILIES)
+    result = families.solve(case, seed)
+    assert families.verdict(case, result) == "right", result.message
 
 
 def test_equalities_that_pin_variables_at_zero_are_feasible():

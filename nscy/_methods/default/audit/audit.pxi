@@ -5,26 +5,33 @@ things that go wrong. Each check does without one of them. docs/success.md expla
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport NAN, fabs
 
 from nscy._linalg.kernels cimport copy, norm
 from nscy._solve.compiled cimport (
-    CONVERGED, NOT_FINITE, RUNNING, STALLED, Diagnosis, Gateway, Method, patience)
+    CONVERGED, NOISE_LIMIT, NOT_FINITE, RUNNING, STALLED, Diagnosis, Gateway, Method, patience)
 
 cdef double SMOOTH_END = 1e-3  # a gradient that has shrunk by this belongs to a smooth minimum
 cdef double ABYSS = 1e-4  # of the scale of f: a larger fall at the very edge has no known end
 
 # In order. The first that answers resumes the solve.
-CHECKS_WHILE_INFEASIBLE = [measure_units, restore_feasibility]
+CHECKS_WHILE_INFEASIBLE = [measure_units, seek_interior, restore_feasibility]
 CHECKS = [
     leave_restoration,
+    seek_interior,
     follow_runaway,
     extend_beyond_edge,
     measure_units,
+    polish_small_value,
+    follow_valley,
     refine_differences,
     nudge_off_saddle,
     run_again,
+    leave_plateau,
+    return_to_lower_value,
 ]
+CHECKS_ASIDE = [measure_units, refine_differences, run_again]  # of a check's own solve
 
 
 @cython.final
@@ -34,18 +41,20 @@ cdef class Audit:
     cdef Evidence _evidence
     cdef Stage _stage
     cdef object _gtol
+    cdef list _checks
     cdef object _last_check
     cdef Py_ssize_t _resumptions
 
-    def __init__(self, Stage stage, dict settings):
+    def __init__(self, Stage stage, dict settings, bint is_aside):
         self._stage, self._gtol = stage, settings.get("gtol")
+        self._checks = CHECKS_ASIDE if is_aside else CHECKS
         self._evidence = Evidence(stage, settings["rng"])
 
     cdef int hear(self, Method method, int proposal) except -1 with gil:
         """Returns RUNNING after resuming the solve, or `method.stop(...)`."""
         cdef Evidence evidence = self._evidence
         evidence.hear(proposal, self._last_check is run_again)
-        for check in CHECKS_WHILE_INFEASIBLE if evidence.best.violation else CHECKS:
+        for check in CHECKS_WHILE_INFEASIBLE if evidence.best.violation else self._checks:
             resume = check(evidence)
             if resume is not None and self._resume(resume):
                 self._last_check = check
@@ -68,6 +77,12 @@ cdef class Audit:
         cdef Gateway gateway = stage.gateway
         if resume.x is None:
             return True
+        if resume.anew:
+            if not stage.start_over(resume.x):
+                return False
+            self._evidence.start_over()
+            stage.start()
+            return True
         if self._evidence.claim is not None and self._evidence.is_about_the_best():
             stage.keep()
         self._resumptions += 1
@@ -85,6 +100,10 @@ cdef class Audit:
         cdef double slope
         if evidence.best.violation:
             return method.stop(STALLED, "violation", NAN, NAN)
+        if evidence.is_unresolved:
+            return method.stop(NOISE_LIMIT, "cancellation", stage.gateway.cancellation, NAN)
+        if stage.is_swamped():
+            return method.stop(NOISE_LIMIT, "constant", evidence.best.f, NAN)
         if evidence.claim is None:
             return method.stop(STALLED, form.measure_name, form.measure, form.threshold)
         if stage.lens.edge is not None and stage.lens.edge.brink() > ABYSS * max(
@@ -97,8 +116,11 @@ cdef class Audit:
             if slope > self._gtol and norm(form.n, here.g) <= SMOOTH_END * norm(
                     form.n, form.accuracy.steepest):
                 return method.stop(STALLED, "gtol", slope, self._gtol)
+        if stage.gateway.differenced:  # beside a steep wall, its rounding is no noise
+            stage.gateway.cancellation = max(
+                stage.gateway.cancellation, DBL_EPSILON * stage.terms())
         # The audit's long looks may have seen a staircase for a slope, and ended on another step.
-        self.numb = sorted(
-            stage.numb_variables() | {i for i in evidence.numb if evidence.best.g[i] == 0})
+        self.numb = sorted(stage.numb_variables() | evidence.idle | {
+            i for i in evidence.numb if evidence.best.g[i] == 0})
         name, measure, threshold = evidence.claim
         return method.stop(CONVERGED, <bytes>name, measure, threshold)

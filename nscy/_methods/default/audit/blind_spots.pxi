@@ -168,14 +168,15 @@ cdef class BlindSpots:
         return True
 
     cdef bint is_numb(self, Form form, Py_ssize_t i) noexcept nogil:
-        cdef double multiplier
-        cdef Py_ssize_t k = 0
-        cdef const double* normal
-        if form.accuracy.steepest[i] or form.oracle.lower and (
-                form.oracle.lower[i] == form.oracle.upper[i]):
-            return False
-        while True:
-            normal = form.normal(k, &multiplier)
-            if normal == NULL or normal[i]:
-                return normal == NULL
-            k += 1
+        return not (form.accuracy.steepest[i] or is_constrained(form, i) or form.oracle.lower and (
+            form.oracle.lower[i] == form.oracle.upper[i]))
+
+
+cdef bint is_constrained(Form form, Py_ssize_t i) noexcept nogil:
+    cdef double multiplier
+    cdef Py_ssize_t k = 0
+    cdef const double* normal = form.normal(0, &multiplier)
+    while normal and not normal[i]:
+        k += 1
+        normal = form.normal(k, &multiplier)
+    return normal != NULL

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY
 
 from nscy._linalg.compiled cimport Workspace, to_array
-from nscy._solve.compiled cimport Diagnosis, Gateway, is_far
+from nscy._solve.compiled cimport Diagnosis, Gateway, Incumbent, is_far
 
 cdef double MISSCALED = 1e4  # a ratio of the variables' slopes that a metric may have missed
 cdef double RESCALING = 100  # a measured ratio of units that is worth a new start
@@ -14,6 +14,12 @@ cdef Py_ssize_t MOST_SURVEYED = 300  # variables; each costs about five calls
 cdef Py_ssize_t MOST_EDGE_VARIABLES = 200  # each normal of an edge costs about 25 n calls
 # How far from the least violation each search for a feasible point starts, in sizes of x.
 RESTORATION_RADII = (0, 0.1, 1, 1, 1, 3, 3, 10)
+
+
+cdef Resume resume_within_rows(Evidence evidence, x):
+    limits = evidence.stage.user_constraints
+    x = x if limits is None else limits.nearest(x)
+    return None if x is None else Resume(x)
 
 
 def restore_feasibility(Evidence evidence):
@@ -53,6 +59,8 @@ def extend_beyond_edge(Evidence evidence):
     if evidence.gap <= PROVEN or evidence.gateway.fell_to_minus_infinity or (
             stage.lens.edge is None and not stage.is_hemmed()):
         return None
+    if evidence.gateway.excludes is not None and evidence.gateway.excludes.met_pole:
+        return None  # no minimum lies on those
     if evidence.n > MOST_EDGE_VARIABLES:
         if stage.form.left_domain:
             evidence.refute()
@@ -104,9 +112,11 @@ def measure_units(Evidence evidence):
             x = to_array(evidence.n, survey.lowest_point)
     units = units_from(sizes, assumed)
     change = units / assumed
-    # Sizes that were measured far away make differences too long.
-    has_shrunk = gateway.domain.sizes != NULL and (
-        to_array(evidence.n, gateway.domain.sizes) > MISSCALED * RESCALING * units).all()
+    # Sizes that were guessed, or measured far away, can make differences too long.
+    sizes = np.where(stage.start_point() == 0, gateway.estimated, 0)
+    if gateway.domain.sizes:
+        sizes = to_array(evidence.n, gateway.domain.sizes)
+    has_shrunk = (sizes > MISSCALED * RESCALING * units).all()
     if not (found_lower or has_shrunk or change.max() > RESCALING * min(change.min(), 1)):
         return None
     evidence.forget()
@@ -139,19 +149,24 @@ def nudge_off_saddle(Evidence evidence):
     """From a start on a line of symmetry, no gradient leads off it."""
     cdef Stage stage = evidence.stage
     cdef BlindSpots spots = stage.blind_spots
-    # Without a claim the multipliers may be wrong, so the nudges are made again with one.
-    if stage.form.is_vertex or not evidence.is_first((nudge_off_saddle, evidence.gap > DOUBTFUL)):
+    # With a doubtful gap the multipliers may be wrong, so the nudges are made again without one.
+    key = nudge_off_saddle, evidence.gap > DOUBTFUL
+    if stage.form.is_vertex or not evidence.is_first(key):
         return None
     # Only a run can follow a kink. That is cheap with residuals, or if there has been none yet.
     cdef bint affordable = stage.form.is_unit_free or evidence.n <= FEW and not (
         evidence.best.f < evidence.best.first_value)
-    if spots.find_saddle(stage.form, stage.constraints) or spots.met_kink and affordable:
-        return Resume(to_array(evidence.n, spots.point) * stage.lens.all_units())
+    if spots.find_saddle(stage.form, stage.constraints):
+        if evidence.is_first("saddle"):  # a run may come back to the saddle by ill luck
+            evidence.allow_again(key)
+    elif not (spots.met_kink and affordable):
+        return None
+    return Resume(to_array(evidence.n, spots.point) * stage.lens.all_units())
 
 
 cdef bint wants_witness(Evidence evidence) except -1:
     cdef Stage stage = evidence.stage
-    if evidence.claim is None or stage.form.met_cusp:
+    if evidence.claim is None or stage.form.met_cusp and evidence.witnesses < 3:
         return True
     # A bundle of few cuts among many variables is not expected to find a certificate.
     return evidence.witnesses < 2 and (evidence.blurred or evidence.gap > DOUBTFUL and (
@@ -169,3 +184,52 @@ def run_again(Evidence evidence):
         evidence.gateway.domain.surveys += 1
         x += STEP_BACK * (evidence.stage.start_point() - x)
     return Resume(x)
+
+
+def polish_small_value(Evidence evidence):
+    """A tolerance from the fall may be a large part of an f that ends near, but not at, 0."""
+    cdef Accuracy accuracy = evidence.stage.accuracy
+    cdef double f = abs(evidence.best.f)
+    if evidence.claim is None or evidence.stage.limited or not (
+            evidence.gap < INFINITY and accuracy.relative < LIMITED_ACCURACY
+            and max(WORTHWHILE * evidence.claim[1], CLEARLY * accuracy.rounding) < f
+            < PROVEN * accuracy.tolerance and evidence.is_first(polish_small_value)):
+        return None
+    accuracy.limit_scale(f * LIMITED_ACCURACY / accuracy.relative)
+    return Resume(None)
+
+
+def leave_plateau(Evidence evidence):
+    """Variables that once mattered and no longer do, as where an exponential has died."""
+    cdef Stage stage = evidence.stage
+    cdef Gateway gateway = evidence.gateway
+    cdef Workspace memory = Workspace()
+    cdef double least = 3 * REAL_GAIN * (stage.accuracy.rounding + stage.accuracy.scale * min(
+        stage.accuracy.relative, 10 * DENSE_ACCURACY))
+    if evidence.claim is None or evidence.n > FEW or not evidence.is_first(leave_plateau):
+        return None
+    x, start = evidence.point(), stage.start_point()
+    moves = (x - start) / 10
+    suspects = (np.abs(moves) > STEP_BACK * np.abs(x)) & (
+        np.abs(evidence.best.gradient * moves) <= least)
+    suspects &= [suspects[i] and stage.is_bare(i, x[i] + moves[i]) for i in range(evidence.n)]
+    if suspects.sum() > 1 and not (gateway.differenced or gateway.objective.estimated):
+        # At a smooth minimum all slopes are small, but one gradient farther on clears most.
+        if gateway.slope(memory.copy_of(x + suspects * moves, evidence.n), stage.form.scratch):
+            suspects &= np.abs(to_array(evidence.n, stage.form.scratch) * moves) <= least
+    for i in np.flatnonzero(suspects):
+        further = x + moves[i] * (np.arange(evidence.n) == i)
+        if stage.is_defined_at(further) and abs(gateway.raw_value - evidence.best.f) <= least:
+            evidence.idle.add(int(i))
+    if evidence.idle and not evidence.has_gone_back:
+        evidence.has_gone_back, idle = True, sorted(evidence.idle)
+        x[idle] = start[idle]
+        return resume_within_rows(evidence, x)
+
+
+def return_to_lower_value(Evidence evidence):
+    """A look that took no gradient, such as one for a difference, may have seen f lower."""
+    cdef Incumbent best = evidence.best
+    if best.glimpsed_value < best.f - evidence.leeway() and (
+            evidence.is_first(return_to_lower_value)):
+        return Resume(best.glimpsed_point.copy())

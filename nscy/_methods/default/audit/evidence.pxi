@@ -7,7 +7,6 @@ from nscy._linalg.compiled cimport to_array
 from nscy._solve.compiled cimport CONVERGED, Gateway, Incumbent
 
 cdef double REAL_GAIN = 30  # tolerances; after this much, every check is made again
-cdef double CLEARLY = 1e3  # tolerances: values this far apart belong to different answers
 
 
 @cython.final
@@ -18,9 +17,12 @@ cdef class Resume:
     cdef readonly object units  # None keeps those in use
     cdef readonly Edge edge  # the same
     cdef readonly bint seeks_feasibility  # and nothing else
+    cdef readonly bint anew  # no earlier point is to count
 
-    def __init__(self, x, units=None, Edge edge=None, bint seeks_feasibility=False):
-        self.x, self.units, self.edge, self.seeks_feasibility = x, units, edge, seeks_feasibility
+    def __init__(self, x, units=None, Edge edge=None, bint seeks_feasibility=False,
+                 bint anew=False):
+        self.x, self.units, self.edge = x, units, edge
+        self.seeks_feasibility, self.anew = seeks_feasibility, anew
 
 
 @cython.final
@@ -32,6 +34,8 @@ cdef class Evidence:
     cdef object rng
     cdef object restorations  # the distances from which a feasible point is yet to be sought
     cdef set numb  # the variables that nothing had responded to at the first proposal
+    cdef bint has_gone_back  # from a plateau
+    cdef bint has_valley  # a thin one has been met
 
     # Of the last proposal.
     cdef readonly double gap  # estimated, in yardsticks; infinite if it is about another point
@@ -40,17 +44,21 @@ cdef class Evidence:
     cdef readonly tuple claim  # the measure of a convergence that nothing has refuted
     cdef readonly Py_ssize_t witnesses  # separate runs that have ended at the best point
     cdef bint blurred  # the differences were too poor for one run to be believed
+    cdef readonly bint is_unresolved  # the valley is too thin for float64
+    cdef readonly set idle  # the variables that no longer matter
     cdef set _made  # the checks
     cdef double _value, _violation
 
     def __init__(self, Stage stage, rng):
         self.stage, self.gateway, self.best = stage, stage.gateway, stage.gateway.best
         self.n, self.rng, self._made = stage.gateway.n, rng, set()
+        self.idle = set()
         self._value = self._violation = INFINITY
 
     cdef int hear(self, int proposal, bint is_new_run) except -1:
         """Take in the proposal of the form at work."""
         cdef Form form = self.stage.form
+        self.stage.accuracy.limit_scale(INFINITY)
         cdef double tolerance = form.accuracy.tolerance, yardstick = form.accuracy.yardstick()
         if self.best.violation < self._violation / 2 or not self.best.violation and (
                 self._value - self.best.f > REAL_GAIN * self.stage.accuracy.tolerance):
@@ -81,8 +89,25 @@ cdef class Evidence:
 
     cdef void forget(self):
         self._made.clear()
-        self.blurred = False
+        self.blurred = self.is_unresolved = False
+        self.idle = set()
         self.refute()
+
+    cdef void start_over(self):
+        self._value = self._violation = INFINITY
+        self.numb = None
+        self.forget()
+
+    cdef void vouch(self, bytes name, double measure, double threshold):
+        """A check has found the minimum by itself, with better means than another run has."""
+        self.claim, self.witnesses = self.claim or (name, measure, threshold), 3
+        self._made.add(refine_differences)
+
+    cdef void allow_again(self, check):
+        self._made.discard(check)
+
+    cdef bint has_made(self, check) except -1:
+        return check in self._made
 
     cdef void refute(self):
         self.claim, self.witnesses = None, 0
@@ -97,11 +122,14 @@ cdef class Evidence:
     cdef bint is_about_the_best(self) except -1:
         """Whether the form's evidence bears on the point that will be returned."""
         cdef Form form = self.stage.form
-        cdef double allowed = CLEARLY * form.accuracy.tolerance
-        if self.gateway.constraint_count:  # their slack is worth something too
-            allowed = max(allowed, 1e-6 * max(fabs(form.f), form.accuracy.scale))
         return (not self.stage.lens.hides_objective and form.is_feasible()
-                and not form.accuracy.is_blind() and fabs(form.f - self.best.f) <= allowed)
+                and not form.accuracy.is_blind() and fabs(form.f - self.best.f) <= self.leeway())
+
+    cdef double leeway(self) noexcept:
+        """Values this near the best belong to the same answer. Slack is worth something too."""
+        cdef Accuracy accuracy = self.stage.accuracy
+        return max(CLEARLY * accuracy.tolerance, (self.gateway.limits is not None) * (
+            LIMITED_ACCURACY * max(fabs(self.best.f), accuracy.scale)))
 
     cdef object point(self):
         """A copy of the best one."""

@@ -11,6 +11,8 @@ cdef class Lens(Oracle):
     cdef const double* units  # the form's variables are x / units
     cdef Edge edge  # None, or what extends f beyond its domain
     cdef bint hides_objective  # f is 0, so that only feasibility counts
+    cdef bint offers_points  # while it does, the less infeasible ones still go to the incumbent
+    cdef SlopeLog slope_log
     cdef Py_ssize_t rejections  # points found outside the domain
     cdef double* _outside  # of the points outside the domain, about the nearest to the best one
     cdef Workspace _memory
@@ -28,6 +30,7 @@ cdef class Lens(Oracle):
     cdef double largest_slope(self, const double* g) noexcept nogil
     # How far the best point is from one that was found outside the domain.
     cdef double clearance(self) noexcept nogil
+    cdef int _evaluate_constraints(self, const double* x, double* f, double* g) except -1 nogil
     cdef double _from_best(self, const double* z) noexcept nogil
     cdef const double* _seen(self, const double* z) noexcept nogil
     cdef int _note_outside(self, const double* z) except -1 nogil

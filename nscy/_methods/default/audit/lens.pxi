@@ -24,6 +24,7 @@ cdef class Lens(Oracle):
         self.constraint_values = gateway.constraint_values
         self.constraint_allowances = gateway.constraint_allowances
         self.constraint_jacobian = gateway.constraint_jacobian
+        self.offers_points = True
         self._finish(True)
         self._memory = Workspace()
         if units is not None:
@@ -38,8 +39,12 @@ cdef class Lens(Oracle):
         cdef Py_ssize_t k, n = self.n
         cdef const double* x = self._seen(z)
         cdef int finite
-        if self.edge is None:
+        if self.hides_objective and self.edge is None:
+            finite = self._evaluate_constraints(x, f, g)
+        elif self.edge is None:
             finite = self.gateway.evaluate(x, f, g)
+            if finite:
+                self.slope_log.add(f[0], g)
         else:
             finite = self.edge.evaluate(x, f, g)
         if not finite:
@@ -53,6 +58,18 @@ cdef class Lens(Oracle):
             f[0] = 0
             zero(n, g)
         return self._finish(finite)
+
+    cdef int _evaluate_constraints(self, const double* x, double* f, double* g) except -1 nogil:
+        """Feasibility does not depend on f, which is called only for a candidate result."""
+        if not self.constraint_count:
+            return self.gateway.evaluate(x, f, g)
+        if not (self.gateway.constraints.measure(x) and self.gateway.constraints.linearize(x)):
+            return 0
+        if self.offers_points and (
+                self.gateway.constraints.violation() < self.gateway.best.violation):
+            self.gateway.evaluate(x, f, g)
+        zero(self.n, g)
+        return 1
 
     cdef int value(self, const double* z, double* f) except -1 nogil:
         cdef int finite = self.gateway.value(self._seen(z), f)

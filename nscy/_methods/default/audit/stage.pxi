@@ -4,9 +4,11 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 cimport cython
+from libc.math cimport INFINITY, NAN
 
 from nscy._linalg.compiled cimport to_array
 from nscy._linalg.kernels cimport axpy, copy
+from nscy._solve.compiled cimport NOT_FINITE, RUNNING, halt, patience
 
 from nscy._linalg.matrices import stacked
 
@@ -18,10 +20,11 @@ cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new met
 @cython.final
 cdef class Stage:
     def __init__(self, Gateway gateway, dict settings, bint limited, first_form):
-        self.gateway, self._n, self._settings, self.limited = gateway, gateway.n, settings, limited
+        self.gateway, self._n, self.settings, self.limited = gateway, gateway.n, settings, limited
         self.user_constraints, self._memory = gateway.limits, Workspace()
-        self.first_form = first_form
+        self.first_form, self._has_residuals = first_form, first_form is not None
         self.accuracy, self.blind_spots = Accuracy(gateway), BlindSpots(gateway.n)
+        self.slope_log = SlopeLog(gateway.n)
         if not limited and isinstance(settings["hess_inv0"], LinearOperator):
             settings = settings | {"hess_inv0": settings["hess_inv0"] @ np.eye(gateway.n)}
         self._open(Lens(gateway, None, None, False), settings)
@@ -29,6 +32,7 @@ cdef class Stage:
     cdef int _open(self, Lens lens, dict settings) except -1:
         cdef Accuracy accuracy = Accuracy(lens) if lens.hides_objective else self.accuracy
         self._set_accuracy(accuracy)
+        lens.slope_log = self.slope_log
         self.lens, self.constraints = lens, lens.limits
         self.gateway.domain.anchor = NULL if lens.edge is None else lens.edge.anchor
         if lens.units and self._point == NULL:
@@ -52,7 +56,7 @@ cdef class Stage:
         cdef Form first = self.form
         cdef Py_ssize_t k, n = self._n
         cdef double* jacobian = self.gateway.constraint_jacobian
-        if self._settings["hess_inv0"] is not None:  # it states the units
+        if self.settings["hess_inv0"] is not None:  # it states the units
             return 0
         if first.is_unit_free:  # but the audit's distances are not
             units = units_from(first.natural_sizes(), np.ones(n))
@@ -65,7 +69,7 @@ cdef class Stage:
             if units is not None:
                 self.gateway.domain.set_sizes(units * np.abs(to_array(n, first.x) / units).mean())
         if units is not None:
-            self._open(Lens(self.gateway, units, None, False), self._settings)
+            self._open(Lens(self.gateway, units, None, False), self.settings)
             self.form.f = first.f
             self.lens.to_form(first.x, self.form.x)
             self.lens.to_user(first.g, self.form.g)
@@ -84,12 +88,72 @@ cdef class Stage:
             edge or self.lens.edge, hides_objective,
             max(SECOND_LOOK * accuracy.scale, DOUBTFUL * accuracy.rounding))
 
+    cdef int restore_iterate(self) except -1:
+        cdef Gateway gateway = self.gateway
+        cdef Form last = self.form
+        cdef Lens lens = Lens(gateway, self.lens.unit_array, None, True)
+        cdef Form form = QnBundle(lens, self.settings | {"hess_inv0": None}, Accuracy(lens))
+        cdef double f
+        lens.offers_points, form.accuracy.relative = False, DENSE_ACCURACY
+        copy(self._n, last.x, form.x)
+        if not lens.evaluate(form.x, &form.f, form.g):
+            return 0
+        form.accuracy.begin(form.x, 0)
+        form.start()
+        for _ in range(2 * patience(self._n)):
+            if form.is_feasible() or form.step() != RUNNING:
+                break
+        lens.to_user(form.x, form.x)
+        if not gateway.differenced:
+            return gateway.evaluate(form.x, &f, form.g)
+        if gateway.is_inside(form.x):  # no calls are left for differences of its own
+            lens.to_form(last.g, form.g)
+            gateway.best.offer(form.x, gateway.raw_value, form.g, gateway.constraints)
+        return 0
+
+    cdef bint start_over(self, x) except -1:
+        cdef Gateway gateway = self.gateway
+        cdef Workspace memory = Workspace()
+        cdef double f, last_value = gateway.raw_value
+        cdef double* point = memory.copy_of(x, self._n)
+        gateway.domain.surveys += 1
+        if not gateway.probe(point, &f, memory.doubles(self._n)):
+            gateway.raw_value = last_value
+            return False
+        gateway.forget(point)
+        self.accuracy, self.slope_log = Accuracy(gateway), SlopeLog(self._n)
+        self._open(Lens(gateway, None, None, False), self.settings | {"hess_inv0": None})
+        copy(self._n, point, self.form.x)
+        if not gateway.evaluate(point, &self.form.f, self.form.g):
+            halt(NOT_FINITE, "trial points", NAN, NAN)
+        return True
+
+    cdef object find_interior(self):
+        if self._sought_interior or self._n > MOST_CENTRED:
+            return None
+        self._sought_interior = True
+        self.gateway.domain.ceiling = INFINITY  # a pole can feign a cliff
+        interior, x = Interior(self.gateway), self.gateway.best.point
+        sizes = np.maximum(np.abs(x), np.abs(self.start_point()))
+        if self.gateway.domain.sizes:
+            sizes = np.maximum(sizes, to_array(self._n, self.gateway.domain.sizes))
+        # Powers of two, so that the bounds stay exact.
+        sizes = units_from(np.where(sizes > 1e-9 * sizes.max(), sizes, 0), self.lens.all_units())
+        if not interior.seek_centre(x, sizes, self.settings):
+            return None
+        self.gateway.excludes = interior
+        return interior
+
     cdef bint is_defined_at(self, x) except -1:
         cdef Workspace memory = Workspace()
         return self.gateway.is_inside(memory.copy_of(x, self._n))
 
     cdef object start_point(self):
         return to_array(self._n, self.accuracy.first_x) * self.lens.all_units()
+
+    cdef bint is_bare(self, Py_ssize_t i, double value) noexcept:
+        return not is_constrained(self.form, i) and (
+            self.gateway.lower == NULL or self.gateway.lower[i] <= value <= self.gateway.upper[i])
 
     cdef set numb_variables(self):
         cdef Py_ssize_t i
@@ -102,9 +166,10 @@ cdef class Stage:
         cdef Workspace memory = Workspace()
         cdef Point point = Point(memory.doubles(n), memory.doubles(n), 0)
         lens.to_form(x, point.x)
+        lens.slope_log = self.slope_log
         if not lens.evaluate(point.x, &point.f, point.g):
             return 0
-        self._open(lens, self._settings | {"hess_inv0": None})
+        self._open(lens, self.settings | {"hess_inv0": None})
         if units is not old.unit_array:
             old.to_user(self.accuracy.first_x, self.accuracy.first_x)
             lens.to_form(self.accuracy.first_x, self.accuracy.first_x)
@@ -141,7 +206,7 @@ cdef class Stage:
         return False
 
     cdef void _set_accuracy(self, Accuracy accuracy):
-        tol = self._settings["tol"]
+        tol = self.settings["tol"]
         accuracy.relative = tol if tol is not None else (
             LIMITED_ACCURACY if self.limited else DENSE_ACCURACY)
 
@@ -175,6 +240,20 @@ cdef class Stage:
 
     cdef bint is_hemmed(self) noexcept nogil:
         return self.lens.rejections and self.lens.clearance() < HEMMED * self.travelled()
+
+    cdef double terms(self) except -1:
+        cdef double f = self.gateway.best.f
+        values, slopes = self.slope_log.entries()
+        slopes = np.abs(slopes[values <= f + max(abs(f), self.accuracy.scale)])
+        return slopes.max(axis=0) @ np.abs(self.gateway.best.point) if len(slopes) else 0
+
+    cdef bint is_swamped(self) except -1:
+        cdef double rounding = self.gateway.precision * abs(self.gateway.best.f)
+        if self._has_residuals or (  # their method can name the one that is to blame
+                abs(self.accuracy.first_value - self.gateway.best.f) > CLEARLY * rounding):
+            return False
+        slopes = to_array(self._n, self.accuracy.steepest) / self.lens.all_units()
+        return 1 < rounding > slopes @ np.maximum(np.abs(self.start_point()), 1) > 0
 
     cdef int keep(self) except -1:
         cdef Certificate plane = Certificate(self._n)

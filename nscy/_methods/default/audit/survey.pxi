@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fabs, pow, sqrt
 
 from nscy._linalg.compiled cimport Workspace, to_array
 from nscy._linalg.kernels cimport copy
-from nscy._solve.compiled cimport Gateway, least_fall
+from nscy._solve.compiled cimport Gateway, Incumbent, least_fall
 
 from nscy._linalg.matrices import dense, over_rows
 
@@ -24,6 +24,21 @@ cdef double CLEAR_OF_ZERO = 1e6  # tolerances
 cdef double CLEAR_SHARE = 1e-2  # of the scale of f, which serves where the tolerance is loose
 cdef double LARGEST_SIZE = 1e33
 cdef Py_ssize_t MOST_LOOKS = 30
+
+
+cdef double local_size(Incumbent best, Accuracy accuracy) noexcept:
+    """A change that is large for f near the best point, whatever it has fallen from."""
+    cdef double fall = fabs(best.first_value - best.f), value = fabs(best.f)
+    if value <= min(CLEAR_OF_ZERO * accuracy.tolerance, CLEAR_SHARE * accuracy.scale):
+        value = max(value, min(LEAST_SHARE * fall, accuracy.scale))
+    return max(least_fall(fabs(best.f)), min(fall, value))
+
+
+cdef bint is_defined(Gateway gateway, const double* x) except -1:
+    try:
+        return gateway.is_inside(x)
+    except OverflowError:  # as from math.exp, at a point that no step would have gone to
+        return False
 
 
 @cython.final
@@ -39,18 +54,12 @@ cdef class Survey:
 
     def __init__(self, Gateway gateway, Accuracy accuracy):
         cdef Py_ssize_t k, n = gateway.n, count = gateway.constraint_count
-        cdef double fall = fabs(gateway.best.first_value - gateway.best.f), value
+        cdef double value
         self._gateway, self._memory, self.lowest = gateway, Workspace(), gateway.best.f
         self._point, self.lowest_point = self._memory.doubles(n), self._memory.doubles(n)
         copy(n, gateway.best.x, self._point)
         copy(n, gateway.best.x, self.lowest_point)
-        # A fall of many orders of magnitude, or of next to none, says little about f here.
-        value = fabs(self.lowest)
-        if value <= min(CLEAR_OF_ZERO * accuracy.tolerance, CLEAR_SHARE * accuracy.scale):
-            value = max(value, LEAST_SHARE * fall)
-        self._scale = max(least_fall(fabs(self.lowest)), min(fall, value))
-        if gateway.best.violation:
-            self._scale = 0
+        self._scale = 0 if gateway.best.violation else local_size(gateway.best, accuracy)
         if count:
             self._values = self._memory.copy_of(gateway.best.constraint_values, count)
             self._scales = self._memory.doubles(count)
@@ -117,7 +126,7 @@ cdef class Survey:
             gateway.domain.clip(self._point)
             if self._point[i] == x:
                 largest = max(largest, -(gateway.lower != NULL and x + sign * step != x))
-            elif self._is_inside():
+            elif is_defined(gateway, self._point):
                 if self._scale:
                     largest = max(largest, fabs(gateway.raw_value - gateway.best.f) / self._scale)
                 for k in range(gateway.constraint_count):
@@ -130,9 +139,3 @@ cdef class Survey:
                     copy(gateway.n, self._point, self.lowest_point)
         self._point[i] = x
         return largest if largest >= 0 else INFINITY
-
-    cdef bint _is_inside(self) except -1:
-        try:
-            return self._gateway.is_inside(self._point)
-        except OverflowError:  # as from math.exp, at a point that no step would have gone to
-            return False

@@ -171,6 +171,9 @@ cdef class Faces:
                     self._frame.qp.groups[self.first + j] = RAY if k < self.first_soft else 1
                     self._frame.qp.weights[self.first + j] = 0
                     self.renew(j)
+                    if self._frame.qp.interrupter.is_due():  # thousands may be crossed at once
+                        self.set_costs()
+                        return 0
         self.set_costs()
         return outcome
 

@@ -58,6 +58,8 @@ cdef class Factor:
 
     def toarray(self):
         """W itself."""
+        if not (self._keeping or self._dense):
+            return self._low_rank_product()
         if not self._keeping:
             self.keep()
             self.release()
@@ -65,6 +67,18 @@ cdef class Factor:
         if largest(self.n * self._stride, self._kept) > 1e150:
             columns.clip(-1e150, 1e150, out=columns)
         return columns.T @ columns
+
+    def _low_rank_product(self):
+        """In O(n^2) for each update, so that a solve which is cut short early ends at once."""
+        cdef Py_ssize_t n = self.n
+        diagonal = (self._scale * to_array(n, self._diagonal)).clip(-1e150, 1e150)
+        steps = self._scale * to_array(self._held * n, self._steps).reshape(-1, n)
+        turns = to_array(self._held * n, self._turns).reshape(-1, n)
+        with np.errstate(all="ignore"):
+            halves = turns * diagonal + turns @ turns.T @ steps / 2
+            product = steps.T @ halves
+            product.flat[::n + 1] += diagonal ** 2 / 2
+            return product + product.T
 
     cdef void keep(self) noexcept nogil:
         self._fold()

@@ -1,10 +1,11 @@
-"""Prints a table of nscy's time beside cvxpy's with Clarabel, the model's compilation included."""
+"""Convex problems with a gradient, beside cvxpy with Clarabel and its model's compilation."""
 
 import time
+from collections.abc import Iterator
 
-import cvxpy as cp
 import numpy as np
 from benchmarks import convex
+from tables import header, row
 
 SECONDS = 60
 CASES = [
@@ -21,23 +22,19 @@ CASES = [
 ]
 
 
-def row(name: str, problem: convex.Convex) -> str:
-    start = time.perf_counter()
-    objective, constraints = problem.model(cp, cp.Variable(len(problem.x0)))
-    least = cp.Problem(cp.Minimize(objective), constraints).solve("CLARABEL", max_threads=1)
-    middle = time.perf_counter()
-    result = problem.solve(maxtime=SECONDS)
-    seconds = time.perf_counter() - middle
-    unit = min(problem.fun_and_jac(problem.x0)[0] - least, max(1, abs(least)))
-    return (
-        f"| {name} | {len(problem.x0):,} | `{result.method}` | {(result.fun - least) / unit:.0e} "
-        f"| {result.nfev:,} | {seconds:.2g}{'' if result.success else ', unfinished'} "
-        f"| {middle - start:.2g} |"
-    )
+def with_gradients() -> Iterator[str]:
+    import cvxpy as cp
 
-
-if __name__ == "__main__":
-    print("| problem | n | ended by | gap to cvxpy | calls | seconds | cvxpy's |")
-    print("|---|--:|---|--:|--:|--:|--:|")
+    yield header("problem", "n", "ended by", "gap", "calls", "seconds", "cvxpy's")
     for make, n in CASES:
-        print(row(make.__name__, make(np.random.default_rng(0), n)), flush=True)
+        problem, start = make(np.random.default_rng(0), n), time.process_time()
+        objective, constraints = problem.model(cp, cp.Variable(n))
+        least = cp.Problem(cp.Minimize(objective), constraints).solve("CLARABEL", max_threads=1)
+        middle = time.process_time()
+        result = problem.solve(maxtime=SECONDS)
+        seconds = f"{time.process_time() - middle:.2f}", f"{middle - start:.2f}"
+        gap = (result.fun - least) / min(
+            problem.fun_and_jac(problem.x0)[0] - least, max(1, abs(least))
+        )
+        ending = f"`{result.method}`" + ("" if result.success else f", status {result.status}")
+        yield row(make.__name__, f"{n:,}", ending, f"{gap:.0e}", f"{result.nfev:,}", *seconds)

@@ -3,17 +3,20 @@
 import argparse
 import re
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from benchmarks.common import NSCY_METHODS, SCIPY_METHODS, gap, gap_unit, solve
 from performance_profile import draw_profiles
+from tables import geometric_mean, header, row
 
 from nscy import problems
 from nscy.problems import Problem
 
 SOLVED, WRONG = 1e-6, 1e-4
+LEVELS = (1e-2, 1e-4, SOLVED)
 
 
 @dataclass
@@ -26,6 +29,8 @@ class Run:
     # Until the first call with a gap of at most SOLVED.
     calls_to_solve: float = np.inf
     seconds_to_solve: float = np.inf
+    seconds: float = 0
+    seconds_to: dict[float, float] = field(default_factory=dict)  # each of the LEVELS reached
 
 
 class OutOfTime(Exception):
@@ -52,9 +57,10 @@ def scattered(problem: Problem, rng: np.random.Generator) -> Problem:
     return replace(problem, x0=problem.x0 + u)
 
 
-def measure(method: str, problem: Problem, seconds: float) -> Run:
+def measure(method: str, problem: Problem, seconds: float = 60) -> Run:
     assert problem.fstar is not None
     run, target = Run(convex=problem.convex), problem.fstar + SOLVED * gap_unit(problem)
+    pending = {level: problem.fstar + level * gap_unit(problem) for level in LEVELS}
     lowest, best, inside = np.inf, problem.x0, 0.0
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -68,6 +74,9 @@ def measure(method: str, problem: Problem, seconds: float) -> Run:
             run.calls_to_solve, run.seconds_to_solve = run.calls, time.perf_counter() - start
         if f < lowest:
             lowest, best = f, x.copy()
+            for level in [level for level, value in pending.items() if f <= value]:
+                run.seconds_to[level] = entered - start
+                del pending[level]
         inside += time.perf_counter() - entered
         return f, g
 
@@ -77,7 +86,8 @@ def measure(method: str, problem: Problem, seconds: float) -> Run:
         best, run.success = result.x, bool(result.success)
     except (OutOfTime, MemoryError):  # a failure on this problem, judged by its best point
         pass
-    run.own_seconds, run.gap = time.perf_counter() - start - inside, gap(problem, best)
+    run.seconds = time.perf_counter() - start
+    run.own_seconds, run.gap = run.seconds - inside, gap(problem, best)
     if run.gap > SOLVED:
         run.calls_to_solve = run.seconds_to_solve = np.inf
     return run
@@ -89,17 +99,41 @@ def label(method: str) -> str:
     return "nscy" if method == "auto" else f"nscy {method}"
 
 
-def table_row(method: str, runs: list[Run]) -> str:
-    calls = np.maximum([run.calls for run in runs], 1)
-    cells = [
-        label(method),
-        sum(run.gap <= SOLVED for run in runs),
-        sum(run.success and run.convex and run.gap > WRONG for run in runs),
-        sum(not run.success and run.gap <= SOLVED for run in runs),
-        f"{np.exp(np.log(calls).mean()):.0f}",
-        f"{1e6 * sum(run.own_seconds for run in runs) / calls.sum():.1f}",
-    ]
-    return "| " + " | ".join(map(str, cells)) + " |"
+def table(
+    sets: dict[str, list[Problem]], methods: list[str], seconds: float, profile: Path | None
+) -> Iterator[str]:
+    runs: dict[str, list[Run]] = {method: [] for method in methods}
+    for method in runs:  # what a first call imports is not the solver's time
+        measure(method, problems.get("cb2"), seconds)
+    yield header(
+        "problems",
+        "solver",
+        "solved",
+        "false successes",
+        "false failures",
+        "calls",
+        "own µs a call",
+    )
+    for name, chosen in sets.items():
+        for method, kept in runs.items():
+            kept += (new := [measure(method, problem, seconds) for problem in chosen])
+            calls = np.maximum([run.calls for run in new], 1)
+            yield row(
+                f"{name}, {len(chosen)}" if method == methods[0] else "",
+                label(method),
+                sum(run.gap <= SOLVED for run in new),
+                sum(run.success and run.convex and run.gap > WRONG for run in new),
+                sum(not run.success and run.gap <= SOLVED for run in new),
+                f"{geometric_mean(calls):.0f}",
+                f"{1e6 * sum(run.own_seconds for run in new) / calls.sum():.1f}",
+            )
+    if profile:
+        costs = {
+            "calls": {label(m): [run.calls_to_solve for run in runs[m]] for m in runs},
+            "time": {label(m): [run.seconds_to_solve for run in runs[m]] for m in runs},
+        }
+        title = f"Cost to reach a gap of 1e-6 on {len(runs['auto'])} problems ({', '.join(sets)})"
+        draw_profiles(costs, title, profile)
 
 
 def parse_arguments() -> tuple[argparse.Namespace, dict[str, list[Problem]]]:
@@ -134,25 +168,10 @@ def parse_arguments() -> tuple[argparse.Namespace, dict[str, list[Problem]]]:
 def main() -> None:
     arguments, sets = parse_arguments()
     others = NSCY_METHODS if "all" in arguments.also else arguments.also
-    runs: dict[str, list[Run]] = {method: [] for method in ["auto", *SCIPY_METHODS, *others]}
-    for method in runs:  # what a first call imports is not the solver's time
-        measure(method, problems.get("cb2"), arguments.seconds)
-    for name, chosen in sets.items():
-        print(f"### {name}: {len(chosen)} problems\n")
-        print("| solver | solved | false successes | false failures | calls | own µs a call |")
-        print("| --- | --: | --: | --: | --: | --: |")
-        for method, kept in runs.items():
-            new = [measure(method, problem, arguments.seconds) for problem in chosen]
-            print(table_row(method, new), flush=True)
-            kept += new
-        print()
-    if arguments.profile:
-        costs = {
-            "calls": {label(m): [run.calls_to_solve for run in runs[m]] for m in runs},
-            "time": {label(m): [run.seconds_to_solve for run in runs[m]] for m in runs},
-        }
-        title = f"Cost to reach a gap of 1e-6 on {len(runs['auto'])} problems ({', '.join(sets)})"
-        draw_profiles(costs, title, arguments.profile)
+    for line in table(
+        sets, ["auto", *SCIPY_METHODS, *others], arguments.seconds, arguments.profile
+    ):
+        print(line, flush=True)
 
 
 if __name__ == "__main__":

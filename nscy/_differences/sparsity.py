@@ -1,12 +1,14 @@
 """Columns of a sparse Jacobian that one call can difference together."""
 
+from functools import reduce
+from itertools import pairwise
+from operator import or_
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from nscy._solve.functions.returns import real_array
-from nscy._typing import Array
 
 
 def parse_pattern(sparsity: Any, what: str) -> sparse.csr_array:
@@ -18,16 +20,18 @@ def parse_pattern(sparsity: Any, what: str) -> sparse.csr_array:
     return sparse.csr_array(sparsity != 0)
 
 
-def column_groups(
-    pattern: sparse.csr_array, shape: tuple[int, int], what: str
-) -> tuple[Array, list[int]]:
-    """The pattern, and a group for each column, greedily (Curtis, Powell and Reid, 1974)."""
+def column_groups(pattern: sparse.csr_array, shape: tuple[int, int], what: str) -> list[int]:
+    """A group for each column, greedily (Curtis, Powell and Reid, 1974)."""
     if pattern.shape != shape:
         raise ValueError(f"{what} has shape {pattern.shape}, not {shape}")
-    entries = pattern.toarray()
-    taken = np.zeros(shape, bool)  # for each row, the groups that hold one of its columns
+    columns = pattern.tocsc()
+    rows, starts = columns.indices.tolist(), columns.indptr.tolist()
+    taken = [0] * shape[0]  # for each row, a bit for each group that holds one of its columns
     groups = []
-    for column in entries.T:
-        groups.append(int(taken[column].any(axis=0).argmin()))
-        taken[column, groups[-1]] = True
-    return entries.astype(float), groups
+    for first, end in pairwise(starts):
+        barred = reduce(or_, (taken[k] for k in rows[first:end]), 0)
+        bit = ~barred & (barred + 1)
+        for k in rows[first:end]:
+            taken[k] |= bit
+        groups.append(bit.bit_length() - 1)
+    return groups

@@ -65,6 +65,7 @@ class VectorFunction:
     count: int
     name: str
     calls: int
+    first_values: Array
     batch: Callable[[Array], Any] | None
     def __init__(
         self,

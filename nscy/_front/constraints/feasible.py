@@ -18,6 +18,7 @@ from nscy._typing import Matrix
 
 _EPSILON = float(np.finfo(float).eps)
 _MANY_VARIABLES = 300  # from here, bounds are too many to be rows of a dense problem
+_MOST_DENSE = 4e6  # entries of such a problem; beyond, the linear program's point must do
 _FIRST_ROWS = 128  # sides, whose projection takes a millisecond
 _HARMLESS = 1e-10  # a violation that no method would mend
 _UNLIKE = 1e6  # a ratio of units from which the plain distance is not tried first
@@ -67,6 +68,8 @@ def _nearest(x0: Vector, box: Box, matrix: Matrix, rows: Box) -> tuple[Vector, b
     normals, levels = over_rows(normals[kept], lengths[kept]), levels[kept] / lengths[kept]
 
     def polished(x: Vector) -> Vector:
+        if needs_dense(matrix.shape[0], 0) and min(matrix.shape) * len(x) > _MOST_DENSE:
+            return np.clip(x, *box)
         if len(x) <= _MANY_VARIABLES or needs_dense(matrix.shape[0], 0):
             return _polished(x, box, normals, levels)
         for _ in range(2):  # the second pass takes out the rounding of the first

@@ -119,5 +119,6 @@ def _function(
         function.use_steps(steps, True)
         if pattern is not None and function.count:
             what = f"the finite_diff_jac_sparsity of {name}"
-            function.group(*column_groups(pattern, (function.count, len(start)), what))
+            groups = column_groups(pattern, (function.count, len(start)), what)
+            function.group(pattern.toarray().astype(float), groups)
     return function, limits

@@ -35,8 +35,6 @@ def estimate(
     `errors` are the shares by which the Jacobian's columns may be wrong.
     """
     (m, n), free = jacobian.shape, ~held
-    if not np.isfinite(jacobian).all():
-        raise NoCovariance("the Jacobian is not finite at the solution", np.inf)
     lengths = np.sqrt(np.einsum("ki,ki->i", jacobian, jacobian))
     basis = _tangents(lengths, free, normals)
     if not basis.shape[1]:

@@ -14,12 +14,12 @@ from nscy._differences.sparsity import parse_pattern
 from nscy._front.constraints.bounds import parse_range
 from nscy._front.describe import describe
 from nscy._front.fits.arguments import parse_loss, parse_sizes
+from nscy._front.fits.covariance import NoCovariance
 from nscy._front.fits.data import Misfit, parse_data
 from nscy._front.fits.fit import add_covariance, fit
 from nscy._front.fits.goal import ResidualGoal
 from nscy._front.messages import is_about_noise
-from nscy._linalg.matrices import dense
-from nscy._solve.compiled import Halt, Status
+from nscy._solve.compiled import Status
 from nscy._solve.problem import Box
 from nscy._typing import Array
 
@@ -229,10 +229,10 @@ def _infodict(result: OptimizeResult, goal: ResidualGoal, is_lm: bool) -> dict[s
     """SciPy's residuals are the model less the data."""
     info = {"fvec": -result["residuals"]}
     try:
-        jacobian = -dense(goal.jacobian()[0]) if is_lm else None
-    except Halt:
+        jacobian = -goal.jacobian()[0] if is_lm else None
+    except NoCovariance:
         jacobian = None
-    if jacobian is not None and len(jacobian) >= jacobian.shape[1] and np.isfinite(jacobian).all():
+    if jacobian is not None and len(jacobian) >= jacobian.shape[1]:
         q, r, order = qr(jacobian, mode="economic", pivoting=True)
         factor = np.zeros(jacobian.shape[::-1])
         factor[:, : len(r)] = r.T

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 
-from nscy._linalg.matrices import dense
-from nscy._typing import Array
+from nscy._typing import Array, Matrix
 
 _SINGLE = np.dtype(np.float32)
 
@@ -36,16 +36,14 @@ class Misfit:
         # The type tells the differences how many digits there are.
         return misfit.astype(_SINGLE) if getattr(model, "dtype", None) is _SINGLE else misfit
 
-    def jacobian(self, parameters: Array) -> Array:
-        slopes = self._jac(self._xdata, *parameters)
-        slopes = -np.asarray(dense(slopes) if hasattr(slopes, "toarray") else slopes)
-        if self._whitener is None:
+    def jacobian(self, parameters: Array) -> Matrix:
+        slopes, whitener = self._jac(self._xdata, *parameters), self._whitener
+        slopes = -(sparse.csr_array(slopes) if sparse.issparse(slopes) else np.asarray(slopes))
+        if whitener is None:
             return slopes
         if len(parameters) == 1:
             slopes = slopes.reshape(-1, 1)
-        if self._whitener.ndim < 2:
-            return self._whitener[:, None] * slopes
-        return self._whitener @ slopes
+        return whitener[:, None] * slopes if whitener.ndim < 2 else whitener @ slopes
 
 
 def parse_data(

@@ -13,7 +13,7 @@ from nscy._front.fits.goal import ResidualGoal
 from nscy._front.partial import attach_partial_result
 from nscy._front.solve import solve
 from nscy._methods.residual.declaration import METHOD
-from nscy._solve.compiled import Halt, Status
+from nscy._solve.compiled import Status
 from nscy._solve.problem import Problem
 from nscy._typing import Array
 
@@ -43,7 +43,7 @@ def add_covariance(
         reason = f"the data do not determine {', '.join(unknown)}"
     except NoCovariance as refusal:
         reason, fill = refusal.args
-        result["covariance"] = np.full((problem.n, problem.n), fill)
+        result["covariance"] = _filled(problem.n, fill)
     except BaseException as error:
         attach_partial_result(error, lambda: result, None)
         raise
@@ -51,6 +51,11 @@ def add_covariance(
         result.update(nfev=goal.budget.real_calls, njev=goal.budget.gradient_calls)
     message = f"Covariance of the parameters could not be estimated: {reason}."
     warnings.warn(message, OptimizeWarning, stacklevel=3)
+
+
+def _filled(n: int, entry: float | None) -> Array:
+    """None stands for NaN that takes no memory."""
+    return np.broadcast_to(np.nan, (n, n)) if entry is None else np.full((n, n), entry)
 
 
 def _covariance(
@@ -65,8 +70,5 @@ def _covariance(
     inverse = goal.objective.curvature_inverse
     if inverse is not None and not (problem.box and result["bound_multipliers"].any()):
         return inverse * (1 if is_absolute else residual_variance(residuals, problem.n))
-    try:
-        jacobian, errors = goal.jacobian()
-    except Halt:
-        raise NoCovariance("a limit left no calls for the Jacobian", np.nan) from None
+    jacobian, errors = goal.jacobian()
     return estimate(loss, residuals, jacobian, errors, *active_limits(problem, result), is_absolute)

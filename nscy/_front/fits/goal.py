@@ -1,24 +1,34 @@
 """The objective of a fit, from its description to the compiled parts."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from nscy._differences.compiled import DifferencedFunction
 from nscy._differences.sparsity import column_groups
 from nscy._front.derivatives import Derivatives
+from nscy._front.fits.covariance import NoCovariance
 from nscy._front.goal import Goal
 from nscy._front.workers import Workers
-from nscy._methods.residual.compiled import Loss, ResidualObjective, Slopes
+from nscy._linalg.matrices import dense
+from nscy._methods.residual.compiled import Loss, ResidualObjective, Slopes, SparseSlopes
+from nscy._methods.residual.declaration import LEANER, dense_fit_bytes
 from nscy._methods.residual.layouts import SparseLayout
-from nscy._solve.compiled import Budget, Domain, Incumbent, Objective, VectorFunction
-from nscy._solve.functions.returns import map_points
+from nscy._recording.refusal import Refusal
+from nscy._solve.compiled import Budget, Domain, Halt, Incumbent, Objective, VectorFunction
+from nscy._solve.functions.returns import map_points, real_array
 from nscy._solve.functions.vectorized import Vectorized
 from nscy._solve.problem import OBJECTIVE, Problem
-from nscy._typing import Array, Matrix
+from nscy._typing import Array
+
+_SMALL = 200_000  # entries of a Jacobian, up to which it is dense whatever was given
+_SPARSE_SHARE = 0.1
 
 
 class ResidualGoal(Goal):
@@ -47,46 +57,106 @@ class ResidualGoal(Goal):
         fun, jac, args = derivatives.choose(OBJECTIVE, plain, self.jac, self.args, domain, budget)
         if jac is True:
             fun, jac = (pair := _Pair(fun, budget)).residuals, pair.jacobian
-        kind = VectorFunction if callable(jac) or jac == "cs" else DifferencedFunction
-        self._function = function = kind(fun, jac, args, "fun", best.point, domain, budget)
-        if not function.count:
+        problem, is_differenced = self._problem, not callable(jac) and jac != "cs"
+        pattern = problem.objective.sparsity if is_differenced else None
+        is_sparse = pattern is not None and self._stays_sparse(pattern)
+        kind = DifferencedFunction if is_differenced and not is_sparse else VectorFunction
+        if is_differenced and not is_sparse and pattern is not None:
+            self._check_dense(pattern.shape[0], settings["memory_limit"])
+        given = _Given(jac, args) if callable(jac) else None
+        function = kind(fun, given or jac, args, "fun", best.point, domain, budget)
+        if not (m := function.count):
             raise ValueError("fun returned no residuals")
-        if (needed := 8 * function.count * len(best.point)) > settings["memory_limit"]:
-            raise MemoryError(
-                f"the Jacobian of fun takes {needed / 1e9:.3g} GB as a dense matrix, more than "
-                "memory_limit. Raise that option, or use minimize."
-            )
+        if given and m * problem.n > _SMALL and np.isfinite(function.first_values).all():
+            is_sparse = self._stays_sparse(given.peek(best.point))
+        if not is_sparse:
+            self._check_dense(m, settings["memory_limit"])
+        if is_differenced and settings["vectorized"]:
+            function.batch = partial(plain.many, args=args)
+        elif is_differenced and workers:
+            function.batch = partial(map_points, workers, fun, args)
         layout = None
+        if pattern is not None:
+            groups = column_groups(pattern, (m, problem.n), "jac_sparsity")
+            layout = SparseLayout(pattern, groups)
+        steps = settings["finite_diff_rel_step"] if settings["eps"] is None else settings["eps"]
         if isinstance(function, DifferencedFunction):
-            if settings["vectorized"]:
-                function.batch = partial(plain.many, args=args)
-            elif workers:
-                function.batch = partial(map_points, workers, fun, args)
-            relative = settings["eps"] is None
-            function.use_steps(settings["finite_diff_rel_step" if relative else "eps"], relative)
-            if (pattern := self._problem.objective.sparsity) is not None:
-                shape = function.count, len(best.point)
-                entries, groups = column_groups(pattern, shape, "jac_sparsity")
-                function.group(entries, groups)
-                layout = SparseLayout(pattern, groups)
-        chose_steps = jac == "3-point" or not (
-            settings["eps"] is None and settings["finite_diff_rel_step"] is None
-        )
-        slopes = Slopes(function, best.point, self._problem.box, layout, self._sizes, chose_steps)
+            function.use_steps(steps, settings["eps"] is None)
+            if pattern is not None:
+                function.group(pattern.toarray().astype(float), groups)
+        slopes: Slopes
+        if is_sparse:
+            as_csr = partial(given.as_csr, m) if given else None
+            slopes = SparseSlopes(function, as_csr, problem.sides, layout)
+        else:
+            chose_steps = jac == "3-point" or steps is not None
+            slopes = Slopes(function, best.point, problem.box, layout, self._sizes, chose_steps)
         self.objective = ResidualObjective(function, slopes, self._loss, best)
-        self._has_workers = workers is not None
+        self._function, self._has_workers = function, workers is not None
+        self._memory_limit = settings["memory_limit"]
         return self.objective, None
+
+    def _stays_sparse(self, matrix: Any) -> bool:
+        """Unless dense algebra is faster, or the loss is one that only a dense method can model."""
+        if not sparse.issparse(matrix) or self._loss.name is None:
+            return False
+        size = math.prod(matrix.shape)
+        return bool(size > _SMALL and matrix.nnz < _SPARSE_SHARE * size)
+
+    def _check_dense(self, m: int, limit: float) -> None:
+        if (needed := max(8 * m * self._problem.n, dense_fit_bytes(self._problem))) > limit:
+            raise MemoryError(
+                f"with a dense Jacobian this fit needs {needed / 1e9:.3g} GB, more than "
+                f"memory_limit ({limit / 1e9:.3g} GB). Raise that option, or {LEANER}."
+            )
 
     def complete(self, result: OptimizeResult, plain_values: Array | None) -> None:
         result["residuals"] = self.objective.best_residuals()
         if plain_values is not None:
             result.update(residuals=plain_values, fun=self._loss(plain_values)[0])
 
-    def jacobian(self) -> tuple[Matrix, Array]:
-        """After the solve: at its result, and with the relative errors of the columns."""
+    def jacobian(self) -> tuple[Array, Array]:
+        """After the solve: at its result, dense, and with the relative errors of the columns."""
+        m, n = self._function.count, self._problem.n
+        if 8 * max(m, 4 * n) * n > self._memory_limit:
+            raise NoCovariance("its dense matrices would take more than memory_limit", None)
         if self._has_workers:  # they have been closed
             self._function.batch = None
-        return self.objective.best_jacobian()
+        try:
+            jacobian, errors = self.objective.best_jacobian()
+        except Halt:
+            raise NoCovariance("a limit left no calls for the Jacobian", np.nan) from None
+        if jacobian is None:
+            raise NoCovariance("the Jacobian is not finite at the solution", np.inf)
+        return dense(jacobian), errors
+
+
+class _Given:
+    """The user's jac. Its first answer may be looked at beforehand, to see if it is sparse."""
+
+    def __init__(self, jac: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        self._jac, self._args = jac, args
+        self._seen: tuple[Array, Any] | None = None
+
+    def __call__(self, x: Array, *_: Any) -> Any:
+        seen, self._seen = self._seen, None
+        return seen[1] if seen and np.array_equal(seen[0], x) else self._jac(x, *self._args)
+
+    def peek(self, x: Array) -> Any:
+        with suppress(Refusal):  # the solve will meet it again
+            self._seen = x.copy(), self(x.copy())
+        return self._seen and self._seen[1]
+
+    def as_csr(self, m: int, x: Array) -> sparse.csr_array:
+        what, returned = "the jac of fun", self(x)
+        matrix = sparse.csr_array(
+            returned if sparse.issparse(returned) else real_array(returned, what), copy=True
+        )
+        if matrix.shape != (m, len(x)):
+            raise ValueError(f"{what} has shape {matrix.shape}, not {(m, len(x))}")
+        matrix.data = real_array(matrix.data, what).astype(float, copy=False)
+        matrix.sum_duplicates()
+        return matrix
 
 
 class _Pair:

@@ -5,6 +5,7 @@ from nscy._solve.compiled import Incumbent, Method, Objective, Oracle, VectorFun
 from nscy._typing import Array, Matrix
 
 KINDS: dict[str, int]
+AUDITED_UP_TO: int
 
 class Loss:
     name: str | None
@@ -27,6 +28,11 @@ class Slopes:
         layout: Any,
         sizes: Array | None,
         own_first: bool,
+    ) -> None: ...
+
+class SparseSlopes(Slopes):
+    def __init__(
+        self, function: VectorFunction, jac: Callable[[Array], Matrix] | None, box: Any, layout: Any
     ) -> None: ...
 
 class ResidualObjective(Objective):

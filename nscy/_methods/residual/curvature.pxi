@@ -4,13 +4,15 @@ It is learnt by symmetric rank-one updates, since it is often indefinite, singul
 """
 
 import numpy as np
+from scipy import sparse
 
 cimport cython
+from libc.math cimport INFINITY
 
 cdef double ORTHOGONAL = 1e-6  # below this cosine of a step and its miss, an update is all error
+cdef double SHARED = 1e-2  # of the mean square of a step's entries: one that says little of its own
 
 
-@cython.final
 cdef class Curvature:
     cdef object matrix
 
@@ -37,3 +39,30 @@ cdef class Curvature:
         values, vectors = np.linalg.eigh(self.matrix * sizes * sizes[:, None])
         root = vectors * np.sqrt(np.maximum(values, 0)) / sizes[:, None]
         return root @ root.T
+
+
+@cython.final
+cdef class DiagonalCurvature(Curvature):
+    """For many variables: each has the secant of its own gradient, if the whole step curves up."""
+
+    def __init__(self, Py_ssize_t n):
+        self.matrix = sparse.csr_array((n, n))
+
+    cdef int learn(self, step, turn, sizes) except -1:
+        squares = (step / sizes) ** 2
+        mean = max(step @ turn, 0) / squares.sum()
+        # A variable that hardly moved takes the mean.
+        own = (np.maximum(step * turn, 0) + SHARED * squares.mean() * mean) / (
+            squares + SHARED * squares.mean())
+        self.matrix = sparse.diags_array(np.nan_to_num(own / sizes / sizes, posinf=0), format="csr")
+        return 0
+
+    cdef int raise_to(self, step, sizes, double bend) except -1:
+        """`bend` is the Lagrangian's second derivative along a step, which need not be taken."""
+        cdef double more = (bend - step @ self.matrix @ step) / (((step / sizes) ** 2).sum() or 1)
+        if 0 < more < INFINITY:
+            self.matrix = self.matrix + sparse.diags_array(more / sizes / sizes, format="csr")
+        return 0
+
+    cdef object convex_part(self, sizes):
+        return self.matrix

@@ -21,7 +21,7 @@ cdef double FIRST_RADIUS = 3  # times the size of x
 cdef double SCALE_MEMORY = 0.2  # of a column's earlier length, from one step to the next
 cdef double SHAKE = 1e-3  # of a first step; takes x off any line of symmetry
 cdef double SHAKEN = 1e-6  # of the loss: a first step that gains less shakes too little
-cdef double LEAST_BLEND = 1e-4, REVIEW_BLEND = 1e-6  # of a robust loss's curvature; see `Loss`
+cdef double REVIEW_BLEND = 1e-6
 cdef Py_ssize_t MOST_REOPENINGS = 2  # of the radius, without a gain
 
 
@@ -38,7 +38,8 @@ cdef class GaussNewton(Method):
     cdef double* _columns  # the lengths of the Jacobian's
     cdef double _size  # of the part of the loss that x can change
     cdef double _rounding
-    cdef bint _is_zero  # the residuals are, but for rounding
+    cdef double _roundings  # that make up the residuals
+    cdef bint _is_zero  # but for those
     cdef bint _holds_jacobian  # the objective's is still the iterate's
 
     cdef double* _sizes  # of the variables at the start
@@ -111,7 +112,7 @@ cdef class GaussNewton(Method):
         copy(self.n, data(objective.linear.columns), self._columns)
         self._size, self._rounding, self._holds_jacobian = objective.size, objective.rounding, True
         copy(self.n, data(objective.linear.errors), self._system.errors)
-        self._is_zero = objective.is_zero
+        self._roundings, self._is_zero = objective.roundings, objective.roundings <= ROUNDINGS
         self._load(self._blend)
         for i in range(self.n):
             self._memories[i] = max(SCALE_MEMORY * self._memories[i], self._system.columns[i])
@@ -346,4 +347,6 @@ cdef class GaussNewton(Method):
                 copy(self.n, self._point, self.x)
                 copy(self.n, self._gradient, self.g)
             self._objective.keeps_jacobian = False
+        if self._is_zero:
+            return self.stop(CONVERGED, "residuals over their rounding", self._roundings, ROUNDINGS)
         return self.stop(CONVERGED, "predicted decrease", max(gain, 0), tolerance)

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memcmp
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport all_finite, copy, largest, norm, rows_add_to, zero
+from nscy._linalg.kernels cimport all_finite, copy, largest, norm
 from nscy._solve.compiled cimport NOISE_LIMIT, Domain, Incumbent, Objective, VectorFunction, halt
 
 cdef double FADED = 0.03  # of a variable's effect: less is left of it on a plateau
@@ -33,9 +33,10 @@ cdef class ResidualObjective(Objective):
     cdef double size  # of the part of the loss that x can change
     cdef double rounding  # of the loss, noise included
     cdef readonly double excess_noise  # the part of that which rounding does not explain
-    cdef bint is_zero  # but for that, and the loss cannot be negative
+    cdef double roundings  # that make up the residuals; infinite if the loss can be negative
     cdef bint keeps_jacobian  # the next point is too close to need a new one
 
+    cdef bint is_nonnegative  # the loss, which then grows with the residuals
     cdef double negligible  # a loss so far below the first that it may stand for 0
     cdef list numb  # variables that had no effect at the last stop
     cdef readonly object curvature_inverse  # of a sum of squares, if known to several digits
@@ -54,8 +55,8 @@ cdef class ResidualObjective(Objective):
         self.precision, self.estimated = function.precision, function.estimated
         self._x, self._best_residuals = best.point.copy(), function.first_values
         self.residuals, self.slopes = function.first_values.copy(), np.empty(self.count)
-        self.negligible = -INFINITY
-        if loss.kind not in (LARGEST, CUSTOM):
+        self.is_nonnegative, self.negligible = loss.kind not in (LARGEST, CUSTOM), -INFINITY
+        if self.is_nonnegative:
             self.negligible = NEGLIGIBLE_RESIDUAL ** (2 if loss.is_smooth else 1) * min(
                 1, loss.at(self.count, data(self.residuals), data(self.slopes)))
 
@@ -66,11 +67,14 @@ cdef class ResidualObjective(Objective):
         return self._best_residuals
 
     def best_jacobian(self) -> tuple:
-        """At the best point, as accurate as can be; and its columns' relative errors."""
+        """At the best point, as accurate as can be; and its columns' relative errors.
+
+        Both are None if it is not finite.
+        """
         self.linear.sharpen(True)
         self.budget.spend_gradients(1)
         if not self.linear.take(self._best.x, data(self.best_residuals())):
-            self.linear.jacobian.fill(NAN)
+            return None, None
         return self.linear.jacobian, self.linear.errors
 
     cdef int call(self, const double* x, double* f, double* g) except -1 nogil:
@@ -91,7 +95,7 @@ cdef class ResidualObjective(Objective):
         """
         cdef double new_x = data(self._x)[i], new_column = data(self.linear.columns)[i]
         cdef double new_length = norm(self.count, data(self.residuals))
-        return (self.negligible > -INFINITY and new_column < FADED * column
+        return (self.is_nonnegative and new_column < FADED * column
                 and new_column * max(fabs(x), fabs(new_x)) < FADED * new_length
                 and new_column * fabs(new_x) * length < FADED * new_length * column * fabs(x))
 
@@ -154,8 +158,7 @@ cdef class ResidualObjective(Objective):
             if not self.linear.take(x, data(self.residuals)):
                 g[0] = NAN
                 return 0
-        zero(self.n, g)
-        rows_add_to(self.count, self.n, data(self.linear.jacobian), self.n, data(self.slopes), g)
+        self.linear.gradient(self.slopes, g)
         self.best_residuals()
         self._candidate = to_array(self.n, x), self.residuals.copy()
         if self._first_terms is None:
@@ -165,7 +168,6 @@ cdef class ResidualObjective(Objective):
 
     cdef void _measure(self) noexcept:
         """The loss adds up the errors of the residuals."""
-        cdef const double* jacobian = data(self.linear.jacobian)
         cdef const double* slopes = data(self.slopes)
         cdef const double* residuals = data(self.residuals)
         cdef const double* noises = data(self.linear.noises)
@@ -176,7 +178,7 @@ cdef class ResidualObjective(Objective):
         for k in range(self.count):
             top = max(top, fabs(slopes[k] and slopes[k] * noises[k]))
             left, allowed = left + fabs(residuals[k]), allowed + noises[k] - excesses[k]
-            if largest(self.n, jacobian + k * self.n):
+            if data(self.linear.are_moved)[k]:
                 self.size += slopes[k] * residuals[k]
         for k in range(self.count if top else 0):
             squares += slopes[k] and (slopes[k] * noises[k] / top) ** 2
@@ -184,4 +186,4 @@ cdef class ResidualObjective(Objective):
         self.size = fabs(self.size) / (2 if self.loss.is_smooth else 1)
         self.noise, self.excess_noise = top * sqrt(squares), top * sqrt(excess)
         self.rounding = self.noise + DBL_EPSILON * fabs(self.value)
-        self.is_zero = self.negligible > -INFINITY and left <= ROUNDINGS * allowed
+        self.roundings = (left and left / allowed) if self.is_nonnegative else INFINITY

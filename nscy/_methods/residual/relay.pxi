@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from nscy._linalg.kernels cimport copy
+from nscy._methods.default.compiled cimport Accuracy, Lens
 from nscy._solve.compiled cimport (
     CONVERGED, RECOVERY, RUNNING, STALLED, Certificate, Gateway, Method)
 
@@ -15,12 +16,18 @@ cdef class Relay(Method):
     cdef Method _runner
     cdef Gateway _gateway
     cdef ResidualObjective _objective
-    cdef object _new_audited  # None once that runs
+    cdef object _new_audited  # None unless that is yet to run
+    cdef Accuracy _accuracy  # of a form that runs with no audit
 
     def __init__(self, Gateway gateway, dict settings, new_audited):
         self.oracle, self.n, self.audits, self.measure_name = gateway, gateway.n, True, ""
         self._gateway, self._objective = gateway, gateway.objective
-        if self._objective.loss.is_smooth and gateway.limits is None:
+        if is_beyond_audit(self._objective):
+            self._accuracy = Accuracy(gateway)
+            self._accuracy.relative = FIT_ACCURACY if settings["tol"] is None else settings["tol"]
+            self._runner = TrustForm(Lens(gateway, None, None, False), settings, self._accuracy)
+        elif self._objective.loss.is_smooth and gateway.limits is None and (
+                not self._objective.linear.is_sparse):
             self._runner, self._new_audited = GaussNewton(gateway, settings), new_audited
         else:
             self._runner = new_audited()
@@ -45,9 +52,11 @@ cdef class Relay(Method):
             self._show(RUNNING)
 
     cdef int start(self) except -1 nogil:
-        if self._objective.negligible > -INFINITY:  # however far x goes, the loss is bounded
+        if self._objective.is_nonnegative:  # however far x goes, the loss is bounded
             self._gateway.best.length = INFINITY
         self._runner.f = self.f
+        if self._accuracy is not None:
+            self._accuracy.begin(self.x, self.f)
         self._runner.start()
         return self._show(RUNNING)
 

@@ -6,12 +6,11 @@ ones show thin valleys and odd units, and the function's own withstand kinks and
 
 import numpy as np
 
-cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport absolute_dot, copy, dot, largest, norm, zero
+from nscy._linalg.kernels cimport absolute_dot, copy, dot, largest, norm, rows_add_to, zero
 from nscy._solve.compiled cimport WRONG_GRADIENT, VectorFunction, halt
 
 from nscy._linalg.matrices import dense
@@ -31,17 +30,19 @@ cdef enum Rung:
     OWN_RUNG
 
 
-@cython.final
 cdef class Slopes:
     """`layout` is None or a `SparseLayout`, and `sizes` are the variables' or None.
 
     With `own_first`, the user has chosen the function's differences or their steps.
     """
 
+    cdef bint is_sparse
+
     # Of the last `take`.
     cdef object jacobian
     cdef object columns  # their lengths
     cdef object errors  # as shares of those
+    cdef object are_moved  # for each residual, 0 if no variable has an effect on it
     cdef object noises  # of the residuals, rounding included
     cdef object excesses  # the part of those that float64 does not explain
 
@@ -58,7 +59,7 @@ cdef class Slopes:
         cdef Py_ssize_t n = function.n, m = function.count
         self._function, self._n, self._m, self._box, self._layout = function, n, m, box, layout
         self.jacobian, self.columns, self.errors = np.zeros((m, n)), np.zeros(n), np.zeros(n)
-        self.noises, self.excesses = np.zeros(m), np.zeros(m)
+        self.noises, self.excesses, self.are_moved = np.zeros(m), np.zeros(m), np.zeros(m)
         self._x, self._values, self._column = np.empty(n), np.empty(m), np.empty(m)
         self._sizes = start.copy() if sizes is None else sizes
         if sizes is not None:
@@ -91,7 +92,7 @@ cdef class Slopes:
         self.arrive(x, values)
         return True
 
-    cdef void arrive(self, const double* x, const double* values) noexcept:
+    cdef int arrive(self, const double* x, const double* values) except -1:
         """Also for a point that is too close to need a new Jacobian."""
         cdef const double* jacobian = data(self.jacobian)
         cdef double* columns = data(self.columns)
@@ -101,6 +102,7 @@ cdef class Slopes:
         self._set_noises(x, values)
         zero(n, columns)
         for k in range(self._m):
+            data(self.are_moved)[k] = largest(n, jacobian + k * n)
             for i in range(n):
                 columns[i] += jacobian[k * n + i] * jacobian[k * n + i]
         for i in range(n):
@@ -110,6 +112,13 @@ cdef class Slopes:
                 for k in range(self._m):
                     data(self._column)[k] = jacobian[k * n + i]
                 columns[i] = norm(self._m, data(self._column))
+        return 0
+
+    cdef int gradient(self, weights, double* out) except -1:
+        """Of the weighted sum of the residuals."""
+        zero(self._n, out)
+        rows_add_to(self._m, self._n, data(self.jacobian), self._n, data(weights), out)
+        return 0
 
     cdef void _set_noises(self, const double* x, const double* values) noexcept:
         """Residuals are small differences of large terms."""

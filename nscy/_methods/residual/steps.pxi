@@ -11,6 +11,7 @@ cdef double FREE_GROWTH = 30  # the same if the variable hardly matters, or the 
 cdef double EXACT = 1e-5  # relative error of the linearization
 cdef double ROUNDINGS = 4  # a gain that may be no more than rounding
 cdef double VISIBLE = 30  # roundings, or tolerances
+cdef double LEAST_BLEND = 1e-4  # of a robust loss's curvature; see `Loss`
 cdef double RETREAT = 4  # by which a variable's step shrinks after it led onto a plateau
 cdef Py_ssize_t MOST_RETREATS = 12  # in a solve
 cdef Py_ssize_t CORRECTIONS = 3

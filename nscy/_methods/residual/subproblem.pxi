@@ -4,6 +4,7 @@ It is posed in u = step / radii, and in units of what the loss can vary by over 
 """
 
 import numpy as np
+from scipy import sparse
 
 cimport cython
 from libc.math cimport INFINITY
@@ -11,12 +12,16 @@ from libc.math cimport INFINITY
 from nscy._linalg.compiled cimport InteriorPoint
 from nscy._solve.compiled cimport Budget
 
+from nscy._linalg.matrices import over_rows
 from nscy._methods.residual.cuts import explore
 
 cdef double STEEP = 1e4  # the penalty on a row, over what the loss varies by as the row does
 cdef double ROW_ERROR = 1e-9  # of a row's variation: a larger violation is no error of the solve
 cdef double SNAP = 1e-7  # of a radius: from here a variable with a multiplier goes on its bound
 cdef double AXIS_REACH = 4  # times the residuals' length: the most that a step along an axis does
+cdef double SPARSE_ACCURACY = 100  # times that of the dense solver, whose last digits are cheap
+cdef double IDLE_COST = 1e-4  # of what one variable can gain: the cost of moving all by their radii
+cdef double STIFFER = 5
 cdef double FAR_OUT = 3  # times the scale of a robust loss
 cdef double VERTEX = 1e5  # a pivot that only kinks and limits explain
 
@@ -26,10 +31,10 @@ cdef class Subproblem:
     # What the caller sets. Limits are on the step, and rows are the linear constraints followed by
     # the linearized ones.
     cdef object jacobian, hessian, radii, lower, upper, rows
+    cdef Py_ssize_t linear_count  # of the rows, those that a step can always meet
     cdef double variation  # of the loss over the box, at most
     cdef double accuracy, rounding
     cdef object axes  # of the Jacobian if its valley is thin, or else None
-    cdef object base, weights  # for a smooth loss: the residuals at the iterate, and its curvatures
 
     # What `solve` leaves.
     cdef object step
@@ -37,16 +42,39 @@ cdef class Subproblem:
     cdef object multipliers  # of the bounds, then of the rows
     cdef object row_prices  # a multiplier of the usual size, for each row
     cdef double intercept  # the loss is at least this plus duals . (change in the residuals)
-    cdef object gram  # of the Jacobian, for a smooth loss
+    cdef object gram  # of the Jacobian, for a smooth loss; if sparse, the Hessian's diagonal
     cdef bint is_elastic  # the step does not meet the rows
     cdef bint is_vertex
 
+    cdef object base, weights  # for a smooth loss: the residuals at the iterate, and its curvatures
+    cdef double _blend  # of those; see `Loss`
     cdef bint _is_kinked  # the step is that of the L1 loss which a robust one resembles
     cdef Loss _loss
     cdef Budget _budget
 
     def __init__(self, Loss loss, Budget budget):
-        self._loss, self._budget = loss, budget
+        self._loss, self._budget, self._blend = loss, budget, 1
+
+    cdef int weigh(self, residuals) except -1:
+        """For a smooth loss, at a new iterate."""
+        self.base, self.weights = residuals, np.empty(len(residuals))
+        self._blend = max(self._blend / STIFFER, LEAST_BLEND)
+        self._loss.weigh(len(residuals), data(residuals), self._blend, data(self.weights))
+        return 0
+
+    cdef bint stiffens(self) except -1:
+        """Whether the step overshot a robust loss itself, whose parabolas are then narrowed."""
+        if self._loss.kind <= SQUARES or self._is_kinked or self._blend == 1:
+            return False
+        change = self.jacobian @ self.step
+        value, slopes = self._loss(self.base)
+        foreseen = (slopes + self.weights * change / 2) @ change
+        if self._loss(self.base + change)[0] - value - foreseen <= (
+                (1 - GOOD) * abs(foreseen) + self.rounding):
+            return False
+        self._blend = min(self._blend * STIFFER, 1)
+        self._loss.weigh(len(change), data(self.base), self._blend, data(self.weights))
+        return True
 
     cdef double value(self, residuals, step) except? -1:
         """Of the model, without the rows."""
@@ -59,7 +87,10 @@ cdef class Subproblem:
 
     cdef bint solve(self, residuals, row_lower, row_upper) except -1:
         self._is_kinked = False
-        if not self._solve_in_box(residuals, row_lower, row_upper):
+        if sparse.issparse(self.jacobian):
+            if not self._solve_sparse(residuals, row_lower, row_upper):
+                return False
+        elif not self._solve_in_box(residuals, row_lower, row_upper):
             return False
         if self.axes is not None and not self.is_elastic:
             self._improve_along_axes(residuals, row_lower, row_upper)
@@ -76,6 +107,7 @@ cdef class Subproblem:
         other.jacobian, other.hessian, other.radii = self.jacobian, self.hessian, self.radii
         other.lower, other.upper, other.rows = self.lower, self.upper, self.rows
         other.axes, other.variation = self.axes, self.variation
+        other.linear_count = self.linear_count
         other.accuracy, other.rounding = self.accuracy, self.rounding
         if other.solve(residuals, row_lower, row_upper) and not other.is_elastic:
             self._is_kinked = True
@@ -119,6 +151,51 @@ cdef class Subproblem:
             self.multipliers = np.r_[forces, turned.multipliers[n:n + count]]
             self.is_vertex = turned.is_vertex
         return 0
+
+    cdef bint _solve_sparse(self, residuals, row_lower, row_upper) except -1:
+        from nscy._methods.residual.sparse_step import Terms, sparse_step  # Clarabel loads slowly
+
+        cdef Kind kind = self._loss.kind
+        tall, radii, m = self.jacobian, self.radii, len(residuals)
+        costs, squares = np.zeros(len(radii)), self.hessian.sqrt()
+        if kind in (LARGEST, LARGEST_SIZE):  # most variables are idle, and should stay put
+            squares = sparse.diags_array(np.sqrt(self.hessian.diagonal() + (
+                IDLE_COST * self.variation / (len(radii) * radii) ** 2)), format="csr")
+        if self._loss.is_smooth:
+            costs = (self._loss(self.base)[1] + self.weights * (residuals - self.base)) @ tall
+            squares = sparse.vstack(
+                [squares, over_rows(tall, 1 / np.sqrt(self.weights))], format="csr")
+            kind, terms = SQUARES, Terms(tall[:0], residuals[:0])
+        elif kind == LARGEST_SIZE:
+            terms = Terms(sparse.vstack([tall, -tall]), np.r_[residuals, -residuals])
+        elif kind == LARGEST:
+            terms = Terms(tall, residuals)
+        else:
+            terms = Terms(tall, residuals, self._loss.low, self._loss.high)
+        self.gram = (squares * squares).sum(axis=0)
+        unit, widths = self.variation + self.hessian.diagonal() @ radii ** 2 or 1, (
+            abs(self.rows) @ radii)
+        widths[widths == 0] = 1
+        self.row_prices, box = unit / widths, (
+            np.maximum(self.lower, -radii), np.minimum(self.upper, radii))
+        # Penalties cost digits, so they are only for rows that no step meets.
+        for steep in (INFINITY, STEEP)[:1 + (len(widths) > self.linear_count)]:
+            prices = steep * self.row_prices
+            prices[:self.linear_count] = INFINITY
+            found = sparse_step(
+                terms, costs, squares, box, self.rows, (row_lower, row_upper), prices,
+                SPARSE_ACCURACY * self.accuracy, self._budget)
+            if found is not None:
+                break
+        else:
+            return False
+        self.is_elastic, self.is_vertex = steep < INFINITY, False
+        self._take_step(found.step / radii, found.box_forces * radii / unit, unit)
+        self.multipliers = np.r_[self.multipliers, found.row_forces]
+        self._take_duals(
+            kind, found.duals[:m] - found.duals[m:] if kind == LARGEST_SIZE else found.duals,
+            residuals)
+        return True
 
     cdef bint _solve_in_box(self, residuals, row_lower, row_upper) except -1:
         cdef Kind kind = self._loss.kind

@@ -1,24 +1,29 @@
 """The iteration: a step of the linearized problem, tried for one call, within radii that adapt.
 
-A Jacobian is taken only where a step succeeds. docs/residuals.md explains the rest.
+A Jacobian is taken only where a step succeeds. The steps do not depend on the units of x, so they
+are in the user's, which spares a copy of the Jacobian; only what the audit sees is in the lens's.
+docs/residuals.md explains the rest.
 """
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, NAN, fabs
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport axpy, copy, norm
+from nscy._linalg.kernels cimport axpy, copy, multiply, norm
 from nscy._methods.default.compiled cimport Accuracy, Form, Lens, Point
 from nscy._solve.compiled cimport CONVERGED, NULL_STEP, RUNNING, SERIOUS, STALLED, Status
 
-from nscy._methods.residual.axes import THIN, axes_of, is_thin, wide_axes_of
+from nscy._linalg.matrices import dense, stacked
+from nscy._methods.residual.axes import axes_of, is_thin, wide_axes_of
+from nscy._methods.residual.gaps import drop_along_axes, drop_along_variables
+from nscy._methods.residual.radii import LARGEST_RADIUS, first_radii, widest_radii
 
 cdef double NEGLIGIBLE = 1e-2  # a variable's effect, over the largest
-cdef double NO_SIZE = 1e-6  # an entry of x that accounts for less of the residuals is 0 by accident
-cdef double WIDEST = 1e4  # times the move that would undo the residuals: the largest radius
 cdef double PLUNGE = 1e-2  # of a loss: after such a fall, no curvature that was learnt holds
 cdef double LEAST_PRICE = 1e-2  # of a violation, in usual multipliers
 cdef double PRICE_MEMORY = 0.3
@@ -26,10 +31,16 @@ cdef double STEP_ACCURACY = 1e-4  # tolerances
 cdef double SETTLED = 3e3  # yardsticks: an estimated gap that the audit takes for proof
 cdef double PLAUSIBLE = 3e5  # one that will do once no step can be seen to gain
 cdef double DOUBT = 5  # times the usual error of a column
-cdef double BLEND = 1e-2  # of a robust loss's curvature; see `Loss`
 cdef Py_ssize_t MOST_CHALLENGES = 12
 cdef Py_ssize_t LAST_FAILURES = 3  # once there is next to nothing left to gain
 cdef Py_ssize_t WINDOW = 30  # steps, beyond 2 n, in which the predicted decrease must fall tenfold
+
+# With a sparse Jacobian and more variables, a dense form for a second opinion would cost too much.
+AUDITED_UP_TO = 1000
+
+
+cdef bint is_beyond_audit(ResidualObjective objective) except -1:
+    return objective.linear.is_sparse and objective.n > AUDITED_UP_TO
 
 
 @cython.final
@@ -39,16 +50,21 @@ cdef class TrustForm(Form):
     cdef Subproblem _subproblem
     cdef Curvature _curvature
     cdef object _constraints
+    cdef object _units  # of the lens
     cdef Py_ssize_t _linear_count
 
     # At the iterate. Rows, their values and limits are the linear constraints', then the others'.
     cdef object _x, _residuals, _steepness, _columns, _errors
     cdef double _rounding
-    cdef bint _is_zero  # the residuals are, but for rounding
-    cdef object _jacobian
+    cdef double _roundings  # that make up the residuals
+    cdef bint _is_zero  # but for those
+    cdef object _jacobian, _axes
+    cdef object _is_constrained  # for each variable, whether it is in a row
+    cdef object _normals  # the rows in the lens's units
     cdef object _lower, _upper, _rows, _values, _row_lower, _row_upper, _allowances
     cdef object _plane  # the gradient of the Lagrangian
     cdef double _plane_error
+    cdef double _gap  # that the plane leaves; NaN unless it has been measured
 
     cdef object _radii, _prices, _multipliers
     cdef double _predicted, _least_predicted
@@ -56,40 +72,57 @@ cdef class TrustForm(Form):
 
     def __init__(self, Lens lens, dict settings, Accuracy accuracy):
         Form.__init__(self, lens, settings, accuracy)
-        n, constraints = self.n, lens.limits
+        n, constraints = self.n, lens.gateway.limits
         self._lens, self._objective, self._constraints = lens, lens.gateway.objective, constraints
         self._subproblem = Subproblem(self._objective.loss, lens.gateway.budget)
-        self._curvature, self.is_unit_free = Curvature(n), True
+        self._units, self.is_unit_free = lens.all_units(), True
+        self._forget_curvature()
         self.scratch, self.trial.point.g = self.memory.doubles(n), self.memory.doubles(n)
         self._lower, self._upper = np.full(n, -np.inf), np.full(n, np.inf)
         if lens.lower:
-            self._lower, self._upper = to_array(n, lens.lower), to_array(n, lens.upper)
+            self._lower, self._upper = (
+                to_array(n, lens.gateway.lower), to_array(n, lens.gateway.upper))
         self._rows, self._row_lower, self._row_upper = np.empty((0, n)), np.empty(0), np.empty(0)
         if constraints is not None:
-            self._linear_count = len(constraints.row_lower)
-            self._rows = np.vstack([constraints.matrix, np.zeros((lens.constraint_count, n))])
+            self._linear_count = self._subproblem.linear_count = len(constraints.row_lower)
+            self._rows = constraints.matrix
+            if not is_beyond_audit(self._objective):
+                self._rows = dense(self._rows)
             self._row_lower = np.r_[constraints.row_lower, constraints.nonlinear_lower]
             self._row_upper = np.r_[constraints.row_upper, constraints.nonlinear_upper]
         self._radii, self._prices = np.zeros(n), np.zeros(lens.constraint_count)
-        self._multipliers = np.zeros(n + len(self._rows))
+        self._multipliers = np.zeros(n + len(self._row_lower))
+
+    cdef int _forget_curvature(self) except -1:
+        kind = DiagonalCurvature if self._objective.linear.is_sparse else Curvature
+        self._curvature = kind(self.n)
+        return 0
 
     def report(self) -> dict:
         """The inverse Hessian is limited by the radii, where there is no curvature."""
         n, sizes = self.n, np.where(self._radii > 0, self._radii, 1)
-        hessian = self._curvature.convex_part(sizes)
-        if self._subproblem.gram is not None:
-            hessian = hessian + self._subproblem.gram
-        hessian = np.nan_to_num(hessian * sizes * sizes[:, None], posinf=0, neginf=0)
-        values, vectors = np.linalg.eigh(hessian)
-        floor = 1e-14 * values[n - 1] or self.accuracy.scale or 1
-        root = vectors / np.sqrt(np.maximum(values, floor)) * sizes[:, None]
-        return {"hess_inv": root @ root.T, "bound_multipliers": self._multipliers[:n],
+        gram, hessian = self._subproblem.gram, self._curvature.convex_part(sizes)
+        if self._objective.linear.is_sparse:
+            values, vectors = np.zeros(n) if gram is None else gram * sizes * sizes, None
+        else:
+            hessian = hessian if gram is None else hessian + gram
+            values, vectors = np.linalg.eigh(
+                np.nan_to_num(hessian * sizes * sizes[:, None], posinf=0, neginf=0))
+        roots = np.sqrt(np.maximum(values, 1e-14 * values.max() or self.accuracy.scale or 1))
+        if vectors is None:
+            inverse = sparse.diags_array((sizes / self._units / roots) ** 2)
+            inverse = aslinearoperator(inverse) if is_beyond_audit(self._objective) else (
+                inverse.toarray())
+        else:
+            root = vectors / roots * (sizes / self._units)[:, None]
+            inverse = root @ root.T
+        return {"hess_inv": inverse, "bound_multipliers": self._multipliers[:n] * self._units,
                 "multipliers": self._multipliers[n:]}
 
     cdef int start(self) except -1 nogil:
         with gil:
             self._linearize()
-            self.first_length = np.linalg.norm(self._radii) or self.size_at_start()
+            self.first_length = np.linalg.norm(self._radii / self._units) or self.size_at_start()
         self._least_predicted, self._failures, self._challenges = INFINITY, 0, 0
         return 0
 
@@ -101,67 +134,59 @@ cdef class TrustForm(Form):
     cdef int _linearize(self) except -1:
         """The oracle has just been called at the iterate."""
         cdef Py_ssize_t n = self.n, count = self.oracle.constraint_count
-        jacobian, self._is_zero = self._objective.linear.jacobian, self._objective.is_zero
-        if self._lens.units:
-            jacobian = jacobian * self._lens.unit_array
-        self._jacobian = jacobian
-        self._x, self._residuals = to_array(n, self.x), self._objective.residuals.copy()
-        self._values = self._rows @ self._x
+        cdef Slopes linear = self._objective.linear
+        self._jacobian, self._columns = linear.jacobian, linear.columns.copy()
+        self._errors, self._residuals = linear.errors.copy(), self._objective.residuals.copy()
+        self._rounding, self._roundings = self._objective.rounding, self._objective.roundings
+        self._is_zero = self._roundings <= ROUNDINGS
+        self._x = to_array(n, self.x) * self._units
         if count:
-            self._rows[self._linear_count:] = to_array(
-                count * n, self.oracle.constraint_jacobian).reshape(count, n)
+            self._rows = stacked([self._rows[:self._linear_count], self._oracle_rows()])
+        self._values, self._normals = self._rows @ self._x, None
+        self._is_constrained = (self._rows != 0).sum(axis=0) > 0
+        if count:
             self._values[self._linear_count:] = to_array(count, self.oracle.constraint_values)
             self._allowances = to_array(count, self.oracle.constraint_allowances)
-        self._columns = self._objective.linear.columns * self._lens.all_units()
-        self._errors = self._objective.linear.errors.copy()
-        self._rounding = self._objective.rounding
         # The pieces of a curved maximum have dependent gradients at its minimum.
         bends = self._curvature.matrix * np.linalg.norm(self._residuals) if (
             self._objective.loss.kind == LARGEST) else 0
-        self._subproblem.axes = axes_of(jacobian, self._columns, self._errors) if (
-            is_thin(jacobian, self._columns, bends)) else None
+        self._axes = self._subproblem.axes = None
+        if not linear.is_sparse and is_thin(self._jacobian, self._columns, bends):
+            self._axes = self._subproblem.axes = axes_of(
+                self._jacobian, self._columns, self._errors)
         if self._objective.loss.is_smooth:
-            self._subproblem.base, weights = self._residuals, np.empty(len(self._residuals))
-            self._objective.loss.weigh(len(weights), data(self._residuals), BLEND, data(weights))
-            self._subproblem.weights = weights
+            self._subproblem.weigh(self._residuals)
         self._steepness = self._columns * (np.linalg.norm(self._objective.slopes) or 1)
-        self._plane, self._plane_error = to_array(n, self.g), 0
-        if not self._radii.all():
-            self._open_radii()
-        self._tighten_radii()
-        self.accuracy.observe(data(self._steepness), 0)
+        self._plane, self._plane_error = to_array(n, self.g) / self._units, 0
+        self._gap = NAN
+        self._fit_radii()
+        steepness = self._steepness * self._units
+        self.accuracy.observe(data(steepness), 0)
         self.accuracy.move_to(self.x, self.f, self.g, self._steepness @ self._radii)
         return 0
 
+    cdef object _oracle_rows(self):
+        cdef Py_ssize_t count = self.oracle.constraint_count
+        rows = to_array(count * self.n, self.oracle.constraint_jacobian)
+        return rows.reshape(count, self.n) / self._units
+
     cdef object natural_sizes(self):
         self._linearize()
-        return self._radii
+        return self._radii / self._units
 
-    cdef int _open_radii(self) except -1:
-        """A variable may first move by its own size, or until it would undo the residuals."""
-        size, sizes = np.linalg.norm(self._residuals), np.abs(self._x)
-        ways = (size or self._columns @ sizes or 1) / np.where(self._columns > 0, self._columns, 1)
-        radii = np.where(sizes > NO_SIZE * ways, np.minimum(sizes, ways), ways)
-        radii = np.where(self._columns > 0, radii, sizes * self._rows.any(axis=0))
-        if self._lens.gateway.domain.sizes:
-            radii = np.where(self._columns > 0, np.minimum(ways, np.maximum(sizes, to_array(
-                self.n, self._lens.gateway.domain.sizes) / self._lens.all_units())), radii)
-        unknown = (radii == 0) & self._rows.any(axis=0)
-        radii[unknown] = radii.max() or 1
-        self._radii = np.where(self._radii > 0, self._radii, np.minimum(radii, 1e150))
-        return 0
-
-    cdef int _tighten_radii(self) except -1:
-        """In a box that is far wider than any step could be, the subproblem would lose digits."""
-        length, axes = np.linalg.norm(self._residuals), self._subproblem.axes
-        if axes is not None:
-            length /= max(axes.values.min(), DBL_EPSILON)
-        widths = self._upper - self._lower
-        self._radii = np.where(widths > 0, np.minimum(self._radii, 2 * widths), self._radii)
-        if length and self._objective.negligible > -INFINITY and not self.oracle.constraint_count:
-            with np.errstate(divide="ignore"):
-                ways = np.maximum(WIDEST * length / self._columns, NO_SIZE * np.abs(self._x))
-            self._radii = np.minimum(self._radii, ways)
+    cdef int _fit_radii(self) except -1:
+        cdef const double* sizes = self._lens.gateway.domain.sizes
+        length = reach = np.linalg.norm(self._residuals)
+        if not self._radii.all():
+            self._radii = np.where(self._radii > 0, self._radii, first_radii(
+                self._x, length, self._columns, self._is_constrained,
+                to_array(self.n, sizes) if sizes else None))
+        if not (length and self._objective.is_nonnegative) or self.oracle.constraint_count:
+            reach = INFINITY
+        elif self._subproblem.axes is not None:
+            reach /= max(self._subproblem.axes.values.min(), DBL_EPSILON)
+        self._radii = np.minimum(
+            self._radii, widest_radii(self._x, reach, self._columns, self._upper - self._lower))
         return 0
 
     cdef int step(self) except -1 nogil:
@@ -175,11 +200,11 @@ cdef class TrustForm(Form):
             return RUNNING
         with np.errstate(all="ignore"):
             if not self._plan():
-                return self._propose(STALLED)
+                return self._after_no_step()
             while (self._predicted <= tolerance or self._is_zero) and self.is_feasible():
                 if self._improves_slopes(False):
                     return RUNNING
-                if self.gap() <= SETTLED * min(self.accuracy.yardstick(), tolerance):
+                if self._measure_gap() <= SETTLED * min(self.accuracy.yardstick(), tolerance):
                     return self._finish()
                 if self._predicted > VISIBLE * self._rounding or self._failures or (
                         self._challenges >= MOST_CHALLENGES or not self._held_back().any()):
@@ -196,26 +221,31 @@ cdef class TrustForm(Form):
             self._try_step()
             return RUNNING
         if fabs(self._predicted) <= tolerance and (
-                self.gap() <= PLAUSIBLE * min(self.accuracy.yardstick(), tolerance)):
+                self._measure_gap() <= PLAUSIBLE * min(self.accuracy.yardstick(), tolerance)):
             return self._propose(CONVERGED)
         if self.is_feasible() and self._improves_slopes(True):
             return RUNNING
         return self._propose(STALLED)
 
+    cdef int _after_no_step(self) except -1:
+        """A smaller box is another subproblem, which may be within the solver's powers."""
+        self._radii, self._failures = self._radii * BLIND_CUT, self._failures + 1
+        return RUNNING if self._failures < LAST_FAILURES else self._propose(STALLED)
+
     cdef double _tolerance(self) except? -1:
         """A loss that cannot be negative is its own scale, however far it has come down."""
         cdef double scale = self.accuracy.scale, negligible = self._objective.negligible
-        if negligible > -INFINITY:
+        if self._objective.is_nonnegative:
             scale = min(scale, self.f)
         if self.f <= negligible and (self._failures or self._last_steps > LAST_STEPS):
             return negligible + self._rounding
         return self.accuracy.relative * scale + self._rounding + self._objective.precision * (
-            fabs(self.f) + (self._steepness @ np.abs(self._x) if self._rows.size else 0))
+            fabs(self.f) + (self._steepness @ np.abs(self._x) if len(self._values) else 0))
 
     cdef bint _improves_slopes(self, bint has_stalled) except -1:
         """Forward differences may have missed a valley, or a variable in other units."""
         cdef bint doubted = self._subproblem.axes is not None or (self._errors[
-            (self._lower < self._upper) & ~(self._rows.any(axis=0) & (self._columns == 0))]
+            (self._lower < self._upper) & ~(self._is_constrained & (self._columns == 0))]
             > FAINT).any()
         return self._objective.linear.improve(has_stalled, doubted) and self._look_again()
 
@@ -245,9 +275,12 @@ cdef class TrustForm(Form):
         problem.hessian = self._curvature.convex_part(problem.radii)
         problem.variation = self._steepness @ self._radii
         problem.accuracy, problem.rounding = STEP_ACCURACY * self._tolerance(), self._rounding
-        if not problem.solve(
-                self._residuals, self._row_lower - self._values, self._row_upper - self._values):
-            return False
+        while True:
+            if not problem.solve(self._residuals, self._row_lower - self._values,
+                                 self._row_upper - self._values):
+                return False
+            if not problem.stiffens():
+                break
         problem.step[still] = 0
         self._multipliers = multipliers = problem.multipliers
         self._prices = np.maximum.reduce([
@@ -281,6 +314,13 @@ cdef class TrustForm(Form):
         point, ratio, residuals, values = self._look(step)
         exact = residuals is not None and np.linalg.norm(self._miss(point, residuals)) <= (
             EXACT * np.linalg.norm(residuals - self._residuals)) and ratio > GOOD
+        if residuals is not None and self._objective.linear.is_sparse:
+            misses = values - self._values - self._rows @ (point - self._x)
+            exact = exact and not self.oracle.constraint_count
+            if not elastic:
+                (<DiagonalCurvature>self._curvature).raise_to(
+                    point - self._x, self._sizes(), 2 * (
+                        duals @ self._miss(point, residuals) + self._multipliers[self.n:] @ misses))
         # The second-order correction: move each linearization to meet its value at the trial.
         for _ in range(CORRECTIONS):
             if not -INFINITY < ratio < GOOD or not self._correct(point, residuals, values):
@@ -302,12 +342,22 @@ cdef class TrustForm(Form):
         elif ratio > GOOD:
             effects = self._columns * self._radii
             free = exact | (effects < NEGLIGIBLE * effects.max()) & (effects > 0)
-            held |= exact and problem.axes is not None and held.any()  # a valley needs them all
+            if problem.axes is not None and exact or self._objective.linear.is_sparse:
+                held |= held.any()  # a valley needs them all, and among thousands any may be next
             self._radii = self._radii * np.where(held, np.where(free, FREE_GROWTH, GROWTH), 1)
-            self._radii = np.minimum(self._radii, 1e150)
+            self._radii = np.minimum(self._radii, LARGEST_RADIUS)
             if held.any():  # as on a long way, where the prediction need not fall
                 self._least_predicted = INFINITY
         return 0
+
+    cdef object _sizes(self):
+        """For the curvature. If all radii move alike, the columns tell them better."""
+        radii = self._subproblem.radii
+        if not self._objective.linear.is_sparse:
+            return radii
+        with np.errstate(divide="ignore"):
+            ways = (self._columns * radii).mean() / self._columns
+        return np.where(self._columns > 0, ways, radii)
 
     cdef object _miss(self, point, residuals):
         return residuals - self._residuals - self._jacobian @ (point - self._x)
@@ -336,9 +386,10 @@ cdef class TrustForm(Form):
         point = np.where(step == self._subproblem.upper, self._upper, np.where(
             step == self._subproblem.lower, self._lower, self._x + step))
         point = np.clip(point, self._lower, self._upper)
-        if self._linear_count:
+        if self._linear_count and not is_beyond_audit(self._objective):
             point = self._constraints.nearest(point)
-        if point is None or not self._lens.look(data(point), &f):
+        seen = None if point is None else point / self._units
+        if point is None or not self._lens.look(data(seen), &f):
             return point, -INFINITY, None, None
         values = self._rows @ point
         values[self._linear_count:] = to_array(
@@ -349,15 +400,16 @@ cdef class TrustForm(Form):
     cdef bint _move_to(self, point, duals) except -1:
         cdef double f
         cdef double* g = self.trial.point.g
-        step = point - self._x
+        step, point = point - self._x, point / self._units
         turn = None if duals is None else self._slope(duals)
         if not self.oracle.evaluate(data(point), &f, g) or self._retreat(step):
             if self.oracle.evaluate(self.x, &self.f, self.g):  # for its Jacobian
                 self._linearize()
             return False
         self.accuracy.observe(g, f - self.f)
-        if self._objective.negligible > -INFINITY and f < PLUNGE * self.f:
-            self._curvature, duals = Curvature(self.n), None
+        if self._objective.is_nonnegative and f < PLUNGE * self.f:
+            duals = None
+            self._forget_curvature()
         self.f, self.step_kind = f, SERIOUS
         copy(self.n, data(point), self.x)
         copy(self.n, g, self.g)
@@ -367,18 +419,17 @@ cdef class TrustForm(Form):
                 turn = self._slope(duals) - turn
                 errors = self._errors * self._columns * np.linalg.norm(duals)
                 turn[np.abs(turn) < DOUBT * errors] = 0
-                self._curvature.learn(step, turn, self._subproblem.radii)
+                self._curvature.learn(step, turn, self._sizes())
         return True
 
     cdef bint _retreat(self, step) except -1:
         """Whether the step led some variables onto a plateau. Their next one is then shorter."""
-        cdef double length = norm(len(self._residuals), data(self._residuals)), unit
+        cdef double length = norm(len(self._residuals), data(self._residuals))
         cdef bint found = False
         cdef Py_ssize_t i
         for i in range(self.n if self._retreats < MOST_RETREATS else 0):
-            unit = self._lens.units[i] if self._lens.units else 1
-            if step[i] and self._objective.has_faded(
-                    i, self.x[i] * unit, self._columns[i] / unit, length):
+            if data(step)[i] and self._objective.has_faded(
+                    i, data(self._x)[i], data(self._columns)[i], length):
                 self._radii[i], found = abs(step[i]) / RETREAT, True
         self._retreats += found
         return found
@@ -391,7 +442,7 @@ cdef class TrustForm(Form):
         if self._predicted > 0 and not self.oracle.constraint_count:
             point, ratio, _, _ = self._look(self._subproblem.step)
             if ratio > 0:
-                self._objective.keeps_jacobian = True
+                self._objective.keeps_jacobian, point = True, point / self._units
                 self.oracle.evaluate(data(point), &self.trial.point.f, self.trial.point.g)
                 self._objective.keeps_jacobian = False
         return self._propose(CONVERGED)
@@ -401,50 +452,54 @@ cdef class TrustForm(Form):
         self.is_vertex = self._subproblem.is_vertex
         # Where large terms cancel, the errors of differences may be all of a slope.
         for i in range(self.n):
-            self.scratch[i] = data(self._errors)[i] * data(self._steepness)[i]
+            self.scratch[i] = data(self._errors)[i] * data(self._steepness)[i] * (
+                data(self._units)[i])
         cdef double doubt = self.accuracy.gap(self.x, self.scratch, 0)
-        self.trusts_differences = status == CONVERGED and (
-            max(doubt / 10, self.gap()) <= SETTLED * self.accuracy.yardstick())
+        self.trusts_differences = (
+            max(doubt / 10, self._measure_gap()) <= SETTLED * self.accuracy.yardstick()
+            and status == CONVERGED)
         if self.f > self._objective.negligible and self.is_feasible():
             if (axes := self._subproblem.axes) is not None:
                 self._objective.check_valley(axes.least_value, (~axes.is_lost).sum() < min(
                     len(self._residuals), np.count_nonzero(self._columns)))
             self._objective.note_numb(
-                self._columns / self._lens.all_units(),
-                ~self._rows.any(axis=0) & (status == CONVERGED))
+                self._columns, ~self._is_constrained & (status == CONVERGED))
         if status != CONVERGED:
             self._objective.linear.blunt()
+        elif self._is_zero:
+            return self.stop(CONVERGED, "residuals over their rounding", self._roundings, ROUNDINGS)
         return self.stop(
             <Status>status, "predicted decrease", max(self._predicted, 0), self._tolerance())
 
     cdef double gap(self) noexcept nogil:
-        """The plane's drop, as far along each axis of the Jacobian as would undo the residuals.
+        return self._gap if self._gap >= 0 else Form.gap(self)
 
-        No loss that grows with them has its minimum farther off, whatever the units, and however
-        thin the valley. For other losses and lost axes there is only the way come so far.
-        """
-        cdef bint is_enough = self._objective.negligible > -INFINITY
-        if self._is_zero:
-            return 0
-        with gil:
-            axes, hessian = self._subproblem.axes, self._subproblem.hessian
-            if hessian is None or not np.isfinite(self._columns).all() or not (
-                    is_enough or axes is not None):
-                return Form.gap(self)
-            with np.errstate(all="ignore"):
-                axes = axes or wide_axes_of(self._jacobian, self._columns)
-                directions, values = axes.directions[:, ~axes.is_lost], axes.values[~axes.is_lost]
-                slopes = np.maximum(0, np.abs(self._plane @ directions) - (
-                    DBL_EPSILON * self._steepness @ np.abs(directions)))
-                bends = np.abs(np.einsum("ij,ij->j", directions, hessian @ directions))
-                bends[values >= THIN] = 0  # kinks feign them, so they count only where they must
-                drop = self._plane_error + np.linalg.norm(slopes * np.fmin(
-                    np.linalg.norm(self._residuals) / values, FREE_GROWTH * slopes / bends))
-            return drop if is_enough and not axes.is_lost.any() else max(drop, Form.gap(self))
+    cdef double _measure_gap(self) except? -1:
+        """For a loss that may be negative, and for lost axes, there is only the way come so far."""
+        cdef bint is_enough = self._objective.is_nonnegative
+        axes, hessian = self._subproblem.axes, self._subproblem.hessian
+        length, self._gap = np.linalg.norm(self._residuals), NAN
+        with np.errstate(all="ignore"):
+            if self._is_zero:
+                self._gap = 0
+            elif self._objective.linear.is_sparse:
+                length = length if is_enough else max(
+                    length, np.linalg.norm(self._columns * self._x))
+                rooms = np.where(self._plane > 0, self._x - self._lower, self._upper - self._x)
+                self._gap = self._plane_error + drop_along_variables(
+                    self._plane, length, self._columns, self._radii, rooms)
+            elif hessian is not None and (is_enough or axes is not None) and (
+                    np.isfinite(self._columns @ self._columns)):
+                axes = self._axes = self._axes or wide_axes_of(self._jacobian, self._columns)
+                self._gap = self._plane_error + drop_along_axes(
+                    self._plane, length, axes, self._steepness, hessian)
+                if not is_enough or axes.is_lost.any():
+                    self._gap = max(self._gap, Form.gap(self))
+        return self.gap()
 
     cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
         with gil:
-            copy(self.n, data(self._plane), gradient)
+            multiply(self.n, data(self._plane), data(self._units), gradient)
         error[0] = self._plane_error
         return 0
 
@@ -464,20 +519,21 @@ cdef class TrustForm(Form):
         with gil:
             if k >= len(self._rows):
                 return NULL
+            if self._normals is None:
+                self._normals = self._rows * self._units
             multiplier[0] = data(self._multipliers)[self.n + k]
-            return data(self._rows) + k * self.n
+            return data(self._normals) + k * self.n
 
     cdef double lagrangian(self, Point point, bint evaluated) noexcept nogil:
         cdef Py_ssize_t n = self.n, count = self.oracle.constraint_count * evaluated
         with gil:
             rows, multipliers = self._rows.copy(), self._multipliers
-            move = to_array(n, point.x) - self._x
+            move = to_array(n, point.x) * self._units - self._x
             changes = rows @ move
             if count:
-                rows[self._linear_count:] = to_array(
-                    count * n, self.oracle.constraint_jacobian).reshape(count, n)
+                rows[self._linear_count:] = self._oracle_rows()
                 changes[self._linear_count:] = to_array(
                     count, self.oracle.constraint_values) - self._values[self._linear_count:]
-            force = multipliers[:n] + multipliers[n:] @ rows
+            force = (multipliers[:n] + multipliers[n:] @ rows) * self._units
             axpy(n, 1, data(force), point.g)
             return point.f - self.f + multipliers[:n] @ move + multipliers[n:] @ changes

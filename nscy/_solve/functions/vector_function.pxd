@@ -8,7 +8,7 @@ cdef class VectorFunction:
     cdef double precision  # relative rounding error of the type that the values come in
     cdef Domain domain
     cdef Budget budget  # None if its calls are not counted as those of `fun`
-    cdef object first_values
+    cdef readonly object first_values
     cdef public object batch  # None, or what maps an array of points to their values
     cdef object _fun
     cdef object _jac

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from nscy._recording import compiled
-from nscy._recording.compiled import Array, Recorded, Recording, activate, active, plain
+from nscy._recording.callers import name_of
+from nscy._recording.compiled import Array, Number, Recorded, Recording, activate, active, plain
 from nscy._recording.operations import (  # noqa: F401  each fills the table
     indexing,
     linalg,
@@ -22,6 +23,7 @@ from nscy._recording.operations import (  # noqa: F401  each fills the table
     scipy_functions,
     shapes,
     signals,
+    statistics,
     ufuncs,
 )
 from nscy._recording.operations.table import ATTRIBUTES, METHODS, recorded, rule_for
@@ -39,10 +41,10 @@ def call(function: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) ->
     if not all(one.recording.is_open for one in found):  # kept from an earlier call
         arguments = tuple(_without_closed(value) for value in arguments)
     outer, before = recording.operation, activate(recording)
-    recording.operation = outer or _name(function)
+    recording.operation = outer or function
     try:
         try:
-            return _rule(function)(*arguments, **keywords)
+            return _rule(function)(*_with_arrays(function, arguments), **keywords)
         except TooLarge:
             recording.refuse("", "makes the tape larger than memory_limit")
         except Exception:
@@ -51,6 +53,19 @@ def call(function: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) ->
     finally:
         recording.operation = outer
         activate(before)
+
+
+def _with_arrays(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Lists of single numbers become arrays, which a rule may hand to NumPy as they are."""
+    if function in (getitem, setitem, np.block) or list not in map(type, arguments):
+        return arguments
+    return [recorded(a) if _is_table(a) and compiled.holds_recorded(a) else a for a in arguments]
+
+
+def _is_table(value: Any) -> bool:
+    return type(value) is list and all(
+        isinstance(entry, Number | float | int) or _is_table(entry) for entry in value
+    )
 
 
 def _rule(function: Any) -> Callable[..., Any]:
@@ -77,7 +92,7 @@ def _concrete_call(
     keywords: dict[str, Any],
 ) -> Any:
     """The recording goes on if the function saw only constants and whole numbers."""
-    values = {id(one): one._concrete(_name(function)) for one in found}
+    values = {id(one): one._concrete(name_of(function)) for one in found}
     if not recording.is_open:
         return _plain_call(function, arguments, keywords)
 
@@ -107,15 +122,6 @@ def _recorded_in(value: Any) -> Iterator[Recorded]:
 
 def _without_closed(value: Any) -> Any:
     return plain(value) if isinstance(value, Recorded) and not value.recording.is_open else value
-
-
-def _name(function: Any) -> str:
-    owner = getattr(function, "__self__", None)
-    name = getattr(function, "__name__", type(function).__name__)
-    if isinstance(owner, np.ufunc):
-        return f"{owner.__name__}.{name}"
-    package = str(getattr(function, "__module__", "")).partition(".")[0]
-    return f"{package}'s {name}" if package in ("numpy", "scipy", "math") else name
 
 
 def product(left: Any, right: Any) -> Any:

@@ -58,3 +58,52 @@ cdef class Followed:
             return dispatch.call(self._function, arguments, keywords)
         result = self._function(*arguments, **keywords)
         return dispatch.fillable(result, arguments) if self._creates else result
+
+
+@cython.final
+cdef class Extreme:
+    """Python's max or min. Loops call it on a few single numbers, which is recorded here."""
+
+    cdef int _op
+    cdef object _otherwise
+
+    def __init__(self, int op, otherwise):
+        self._op, self._otherwise = op, otherwise
+
+    def __call__(self, *arguments, **keywords):
+        cdef Recording recording = None
+        cdef int slot = -1
+        for entry in arguments:
+            if type(entry) is Number and (<Number>entry)._kind == c"f":
+                recording = (<Number>entry).recording
+        if keywords or len(arguments) < 2 or recording is None or not recording.is_open:
+            return self._otherwise(*arguments, **keywords)
+        for entry in arguments:
+            if recording.slot_of(entry) < 0:
+                return self._otherwise(*arguments)
+        for entry in arguments:
+            slot = recording.slot_of(entry) if slot < 0 else recording.tape.add(
+                self._op, slot, recording.slot_of(entry))
+        return recording.number(slot, c"f")
+
+
+@cython.final
+cdef class Elementary:
+    """A function of `math` that is a primitive."""
+
+    cdef object _function, _otherwise
+    cdef int _op
+
+    def __init__(self, function, int op):
+        self._function, self._otherwise, self._op = function, Followed(function), op
+
+    def __call__(self, *arguments):
+        if len(arguments) != 1 or type(arguments[0]) is not Number:
+            return self._otherwise(*arguments)
+        cdef Number number = arguments[0]
+        if not number.recording.is_open:
+            return self._otherwise(*arguments)
+        # Outside its domain it raises, where NumPy gives NaN.
+        self._function(number.recording.tape.values[number.slot])
+        return number.recording.number(
+            number.recording.tape.add(self._op, number.slot, number.slot), c"f")

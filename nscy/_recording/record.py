@@ -33,7 +33,7 @@ def record(
             callees = recording.finish()
             if recording.alive:
                 make_plain(recording, [fun, args, *callees])
-        return Replay(tape, outputs, np.unique(recording.guards))
+        return Replay(tape, outputs, sorted(set(recording.guards)))
     except TooLarge:
         raise Refusal("its tape is larger than memory_limit") from None
 

@@ -11,7 +11,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 
 from nscy._recording.tape.compiled cimport ADD, CONSTANT, DIVIDE, EQUAL, FINITE, ISNAN, LESS, Tape
 
-from nscy._recording.callers import describe
+from nscy._recording.callers import describe, name_of
 
 cnp.import_array()
 
@@ -96,7 +96,8 @@ cdef class Recording:
 
     def refuse(self, str operation, str reason="cannot be followed") -> None:
         if self.is_open:
-            self.refusal = describe(self.operation or operation, reason)
+            operation = name_of(self.operation) if self.operation else operation
+            self.refusal = describe(operation, reason, self.operation is not None)
             self.close()
 
     def input(self):

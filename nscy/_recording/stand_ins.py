@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse, spmatrix
+from scipy.sparse.linalg import LinearOperator
 
 from nscy._recording import dispatch
 from nscy._recording.callers import NUMERICAL, is_library, package_of
@@ -19,6 +20,7 @@ from nscy._recording.rewriting import rewritten
 _MAKERS: set[Any] = {
     *(np.zeros, np.ones, np.empty, np.full, np.eye, np.identity, np.diag, np.tile, np.array),
     *(np.zeros_like, np.ones_like, np.empty_like, np.full_like, np.copy, np.repeat),
+    *(np.linspace, np.arange, np.concatenate, np.append, np.hstack, np.vstack, np.pad, np.outer),
 }
 _DISPATCHER = type(np.sum)
 _WRAPPERS = ("nscy._front", "nscy._solve", "nscy._tools", "nscy.problems")  # of the user's code
@@ -39,7 +41,9 @@ def stand_in(callee: Any) -> Any:
     if callee is np.r_ or callee is np.c_:
         return _Joiner(callee)
     if isinstance(callee, type):
-        return BUILTINS.get(callee) or _for_class(callee)
+        return BUILTINS.get(callee) or (
+            Followed(callee) if rule_for(callee) else _for_class(callee)
+        )
     if hasattr(callee, "__wrapped__") and rule_for(callee):  # as scipy.fft's functions are
         return Followed(callee)
     if isinstance(call := getattr(kind, "__call__", None), FunctionType):  # noqa: B004
@@ -114,6 +118,8 @@ class _Left:
         self._operand = operand
 
     def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Recorded) and isinstance(self._operand, LinearOperator):
+            return (HOOK @ self._operand.dot)(other)
         if isinstance(other, Recorded):
             return dispatch.product(self._operand, other)
         return self._operand @ other
@@ -128,5 +134,10 @@ class _Left:
 
 
 def left_operand(operand: Any) -> Any:
-    is_special = isinstance(operand, str) or issparse(operand) or hasattr(type(operand), "to_numpy")
+    is_special = (
+        isinstance(operand, str)
+        or issparse(operand)
+        or isinstance(operand, LinearOperator)
+        or hasattr(type(operand), "to_numpy")
+    )
     return _Left(operand) if is_special else operand

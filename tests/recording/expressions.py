@@ -3,10 +3,12 @@
 import functools
 import math
 import operator
+import statistics
 
 import numpy as np
 import pandas as pd
-from scipy import fft, integrate, linalg, ndimage, signal, sparse, special, stats
+from scipy import fft, integrate, interpolate, linalg, ndimage, signal, sparse, special, stats
+from scipy.sparse.linalg import aslinearoperator, spsolve
 from scipy.spatial import distance, distance_matrix
 
 _rng = np.random.default_rng(0)
@@ -30,8 +32,14 @@ def scaled_in_place(array, key):
 
 
 NAMES = {
-    **{module.__name__.rpartition(".")[2]: module for module in (functools, math, operator)},
-    **{m.__name__.rpartition(".")[2]: m for m in (fft, integrate, linalg, ndimage, signal, sparse)},
+    **{
+        module.__name__.rpartition(".")[2]: module
+        for module in (functools, math, operator, statistics)
+    },
+    **{
+        m.__name__.rpartition(".")[2]: m
+        for m in (fft, integrate, interpolate, linalg, ndimage, signal, sparse)
+    },
     **{
         "np": np,
         "pd": pd,
@@ -41,7 +49,10 @@ NAMES = {
         "la": np.linalg,
     },
     **{"A": A, "b": b, "t": t, "B": B, "S": sparse.csr_array(A * (A > 0))},
-    **{f.__name__: f for f in (distance_matrix, changed, assigned, scaled_in_place)},
+    **{
+        f.__name__: f
+        for f in (distance_matrix, spsolve, aslinearoperator, changed, assigned, scaled_in_place)
+    },
 }
 # Each is available by name.
 PRELUDE = """
@@ -213,11 +224,30 @@ np.vectorize(lambda v, w: v if v > w else -v)(r, 0); np.apply_along_axis(np.diff
 np.apply_along_axis(max, 1, g)
 functools.partial(np.array, dtype=float)([x[0]]); np.subtract(r, b, out=np.empty(9))
 np.divide(r, r * r, out=r * 0, where=r > 0)
+[f(x) for f in (statistics.mean, statistics.fmean, statistics.median, statistics.stdev)]
+statistics.variance(list(x)); [v * i[1] for i, v in np.ndenumerate(m)]; np.float64(x); x.view()
+np.nanmedian(r + np.where(b > 0, np.nan, 0)); np.nanpercentile(g, 30, 0); np.nanquantile(r, 0.2)
+np.nancumsum(r + np.where(b > 0, np.nan, 0)); np.compress(b > 0, r); np.choose(r > 0, [r, r * r])
+np.logspace(x[0], x[1], 4); np.geomspace(x[0], 9, 4); pd.Series(r).clip(lower=0).sum()
+pd.DataFrame(A).dot(x); pd.Series(b).dot(r); abs(la.eig(g)[0]).max(); np.polynomial.Polynomial(x)(t)
+linalg.solve_continuous_lyapunov(g, p); linalg.solve_discrete_lyapunov(g / 9, np.eye(4))
+signal.freqz(x, [1, x[0]], 8)[1]; signal.freqz(x, worN=t, fs=2)[1]
+assigned(np.arange(3.0), 1, x[0])
+interpolate.CubicSpline(t, b)(x); interpolate.CubicSpline(t, r)(t**2); interpolate.interp1d(t, b)(x)
+interpolate.interp1d(t, r, "cubic")(t**2); interpolate.make_interp_spline(t, r)(t**2, 1)
+linalg.lu_solve(linalg.lu_factor(B[0]), x[:4]); spsolve(sparse.csc_array(B[0]), x[:4])
+aslinearoperator(A) @ x; aslinearoperator(A).matvec(x); aslinearoperator(A).dot(x)
+stats.norm.ppf(x, 1, x[0]); stats.multivariate_normal.logpdf(B[0], x[:4], p); stats.entropy(x)
+stats.entropy(x, t[1:7]); stats.skew(g); stats.kurtosis(r); stats.trim_mean(r, 0.2)
+stats.median_abs_deviation(r)
+np.diff([x[0], 1, x[2]]); np.kron([x[0], 1], [1, x[1]]); np.ediff1d([[x[0], x[1]], [2, x[2]]])
 z**3; z**-2; z**0.5; 2 / z; x / z; +x; x * len("%.2f" % x[0]) * len(f"{x[0]:.2f}")
 """.splitlines()
     for part in line.split(";")
     if part
 ]
+if hasattr(np, "cumulative_sum"):
+    EXPRESSIONS += ["np.cumulative_sum(x, include_initial=True)", "np.cumulative_prod(m, axis=1)"]
 EXPRESSIONS += ["special.softplus(r)"] * hasattr(special, "softplus")
 
 

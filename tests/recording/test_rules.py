@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from expressions import EXPRESSIONS, function_of
-from nscy._recording.compiled import NATIVE
 from scipy import special
 
 from nscy._recording import dispatch
+from nscy._recording.compiled import NATIVE
 from nscy._recording.function import RecordedFunction
 from nscy._recording.operations import table, ufuncs
 from nscy._recording.record import record
@@ -43,8 +43,8 @@ def test_the_expressions_use_every_rule(monkeypatch):
         record(function_of(expression), POINTS[0], eager=True)
     late = {f"{m}.{name}": r for m, rules in table.LATE_RULES.items() for name, r in rules.items()}
     unused = [key for key, rule in (table.RULES | table.METHODS | late).items() if rule not in used]
-    if not hasattr(special, "softplus"):  # new in SciPy 1.15
-        unused.remove("scipy.special.softplus")
+    newer = {"scipy.special.softplus", "numpy.cumulative_sum", "numpy.cumulative_prod"}
+    unused = [key for key in unused if key not in newer or hasattr(np, key[6:])]
     # One number at a time, most of math goes straight to the ufunc.
     assert [key for key in unused if getattr(key, "__module__", "") != "math"] == []
 

@@ -175,7 +175,7 @@ class Descent:
             np.where(v > 0, model.convex.high[:count], model.convex.low[:count]) @ v
             for v in (model.convex.offsets[:count], rows[:count])
         )
-        self._is_elastic = after > INEXACT * before
+        self._is_elastic = bool(after > INEXACT * before)
         if self._is_elastic and before - after < POOR * step.predicted:
             self._penalties = 4 * self._penalties
 
@@ -310,7 +310,7 @@ class Descent:
         return best
 
     def _lower_nearby(self, step: Step, point: Point) -> Point | None:
-        """By an undamped step, along a negative curvature, or at random if there is no curvature."""
+        """By an undamped step, along a negative curvature, or else at random."""
         program, search = self._program, self._search
         program.at(step.model.x)
         # The model's own curvature had the multipliers of the one before.

@@ -17,6 +17,7 @@ from nscy._recording.operations.table import (
     recorded,
     recording,
     rule,
+    side_by_side,
     slots,
     wrap,
 )
@@ -144,10 +145,12 @@ def _are_opposite(first: Any, second: Any) -> bool:
 
 
 @rule(np.clip, method="clip")
-def _clip(
-    a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, min: Any = None, max: Any = None
-) -> Any:
-    low, high = (min if a_min is None else a_min), (max if a_max is None else a_max)
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **limits: Any) -> Any:
+    """The limits also have NumPy's newer names, and pandas's."""
+    low = limits.pop("min", limits.pop("lower", a_min))
+    high = limits.pop("max", limits.pop("upper", a_max))
+    if limits:
+        raise TypeError("these keywords are not followed")
     clipped = recorded(a)
     for ufunc, limit in ((np.maximum, low), (np.minimum, high)):
         if limit is not None and (holds_recorded(limit) or not np.isinf(limit).all()):
@@ -205,6 +208,8 @@ rule(np.allclose)(lambda *arguments, **keywords: _isclose(*arguments, **keywords
 rule(np.array_equal)(
     lambda a, b: np.shape(plain(a)) == np.shape(plain(b)) and (recorded(a) == b).all()
 )
+rule(np.compress)(lambda condition, a, axis=None: _take(a, np.flatnonzero(condition), axis))
+rule(np.choose)(lambda a, choices: wrap(over_rows(Op.TAKE, side_by_side(*choices), slots(a))))
 rule(np.nonzero, method="nonzero")(_where)
 rule(np.flatnonzero)(lambda a: _where(np.ravel(a))[0])
 METHODS["fill"] = lambda array, value: _setitem(array, ..., value)

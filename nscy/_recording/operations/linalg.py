@@ -227,6 +227,23 @@ rule(linalg.eigh)(
 )
 
 
+@rule(np.linalg.eig)
+def _eig(a: Any) -> Any:
+    """Only the values are followed. If the vectors are used, a plain call tells."""
+    return Eigen(_eigvals(a), np.full(a.shape, np.nan))
+
+
+@rule(linalg.solve_continuous_lyapunov)
+def _continuous_lyapunov(a: Any, q: Any) -> Any:
+    eye = np.eye(len(a))
+    return _solve(np.kron(a, eye) + np.kron(eye, a), np.ravel(q)).reshape(eye.shape)
+
+
+@rule(linalg.solve_discrete_lyapunov)
+def _discrete_lyapunov(a: Any, q: Any) -> Any:
+    return _solve(np.eye(len(a) ** 2) - np.kron(a, a), np.ravel(q)).reshape(len(a), len(a))
+
+
 @rule(linalg.eigvals)
 @_for_stacks
 def _complex_eigvals(a: Any) -> Any:

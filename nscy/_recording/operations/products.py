@@ -74,7 +74,12 @@ def sparse_product(matrix: Any, vectors: Any) -> Any:
     return times(vectors)
 
 
-@rule(operator.matmul, "scipy.sparse:_spbase.dot")
+@rule(
+    operator.matmul,
+    "scipy.sparse:_spbase.dot",
+    "pandas.core:DataFrame.dot",
+    "pandas.core:Series.dot",
+)
 def matmul(a: Any, b: Any) -> Any:
     if issparse(a):
         return sparse_product(a, recorded(b))

@@ -8,7 +8,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from nscy._recording.compiled import HOOK, Array, Followed, Number, Recorded, active, plain
+from nscy._recording.compiled import (
+    HOOK,
+    NATIVE,
+    Array,
+    Elementary,
+    Extreme,
+    Followed,
+    Number,
+    Recorded,
+    active,
+    plain,
+)
 from nscy._recording.operations.table import Rule, recorded, rule
 from nscy._recording.tape.compiled import Op, TooLarge
 
@@ -26,8 +37,6 @@ def _of_numbers(op: Op, entries: Any) -> Any:
         if not any(type(entry) is Number and entry.dtype == float for entry in entries):
             return None
     try:
-        if len(entries) == 2 and op != Op.SUM:
-            return current.elementwise(Op.MAXIMUM if op == Op.MAX else Op.MINIMUM, *entries)
         return current.of_all(op, entries)
     except TooLarge:
         return None
@@ -73,6 +82,8 @@ def _truth(builtin: Any, entries: Any) -> Any:
 
 def _to_float(kind: Any, *arguments: Any) -> Any:
     value = arguments[0] if len(arguments) == 1 else None
+    if kind is np.float64 and type(value) is Array:
+        return value.astype(float)
     if type(value) is Number and value.recording.is_open:
         return value if value.dtype == float else value.astype(float)
     return kind(*arguments)
@@ -95,8 +106,8 @@ def _type(*arguments: Any, **keywords: Any) -> Any:
 
 
 BUILTINS: dict[Any, Rule] = {
-    max: functools.partial(_extreme, max, Op.MAX),
-    min: functools.partial(_extreme, min, Op.MIN),
+    max: Extreme(Op.MAXIMUM, functools.partial(_extreme, max, Op.MAX)),
+    min: Extreme(Op.MINIMUM, functools.partial(_extreme, min, Op.MIN)),
     sum: _sum,
     sorted: _sorted,
     any: functools.partial(_truth, any),
@@ -109,7 +120,6 @@ BUILTINS: dict[Any, Rule] = {
     map: lambda function, *iterables, **more: map(HOOK @ function, *iterables, **more),
     functools.reduce: lambda function, *rest: functools.reduce(HOOK @ function, *rest),
     math.fsum: lambda entries: _fsum(list(entries)),
-    math.prod: math.prod,
 }
 
 
@@ -146,18 +156,11 @@ _MATH: dict[str, Rule] = {
 }
 
 
-def _scalar(function: Any, body: Rule, *arguments: Any) -> Any:
-    """The usual call, with one recorded number, goes straight to its ufunc."""
-    if len(arguments) == 1 and type(arguments[0]) is Number and isinstance(body, np.ufunc):
-        function(arguments[0]._plain())
-        return body(arguments[0])
-    return Followed(function)(*arguments)
-
-
 for _name, _body in _MATH.items():
     _function = getattr(math, _name)
     rule(_function)(functools.partial(_as_in_math, _function, _body))
-    BUILTINS[_function] = functools.partial(_scalar, _function, np.log if _name == "log" else _body)
+    if Op.NEGATIVE <= (_op := NATIVE.get(np.log if _name == "log" else _body, 0)) < Op.ADD:
+        BUILTINS[_function] = Elementary(_function, _op)
 
 
 @rule(np.vectorize.__call__)
@@ -182,3 +185,8 @@ def _apply_along_axis(func1d: Any, axis: int, arr: Any, *arguments: Any, **keywo
 
 rule(np.fromiter)(lambda iter, dtype, count=-1: recorded(list(iter)).astype(dtype))
 BUILTINS[np.fromiter] = lambda iter, *rest, **more: Followed(np.fromiter)(list(iter), *rest, **more)
+rule(np.ndenumerate)(lambda arr: zip(np.ndindex(arr.shape), arr.ravel(), strict=True))
+rule("statistics:mean", "statistics:fmean")(lambda data: recorded(data).mean())
+rule("statistics:median")(lambda data: np.median(recorded(data)))
+rule("statistics:stdev")(lambda data: recorded(data).std(ddof=1))
+rule("statistics:variance")(lambda data: recorded(data).var(ddof=1))

@@ -218,6 +218,30 @@ for _function, _body in {
     rule(_function)(partial(_skipping_nan, _body))
 
 
+def _without_nan(body: Rule, a: Any, *arguments: Any, **keywords: Any) -> Any:
+    """Along an axis, only if there is none."""
+    a = recorded(a)
+    if not (missing := np.isnan(plain(a))).any():
+        return body(a, *arguments, **keywords)
+    if keywords or len(arguments) > (body is not np.median) or not np.isnan(a[missing]).all():
+        raise ValueError("NaN is followed only in the whole array")
+    return body(a[~missing], *arguments)
+
+
+for _name in ("median", "percentile", "quantile"):
+    rule(getattr(np, f"nan{_name}"))(partial(_without_nan, getattr(np, _name)))
+rule(np.nancumsum)(lambda a, axis=None: _scan(np.add, np.where(np.isnan(a), 0.0, a), axis))
+
+
+def _cumulative(ufunc: Any, x: Any, axis: Any = None, include_initial: bool = False) -> Any:
+    result = _scan(ufunc, x, axis)
+    return np.insert(result, 0, ufunc.identity, axis) if include_initial else result
+
+
+rule("numpy:cumulative_sum")(partial(_cumulative, np.add))  # new in NumPy 2.1
+rule("numpy:cumulative_prod")(partial(_cumulative, np.multiply))
+
+
 def _ranked(op: Op, a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> Any:
     rows = slots(a).ravel() if axis is None else np.moveaxis(slots(a), axis, -1)
     ranks = np.arange(rows.shape[-1]).reshape((1,) * (rows.ndim - 1) + (-1,))

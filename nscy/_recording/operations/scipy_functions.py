@@ -1,4 +1,4 @@
-"""SciPy beyond its ufuncs and its linear algebra: distances, filters and distributions."""
+"""SciPy beyond its ufuncs and its linear algebra: distances, filters and splines."""
 
 import sys
 from functools import partial
@@ -8,12 +8,10 @@ import numpy as np
 from scipy import linalg, special
 from scipy.sparse import csr_array
 
-from nscy._recording.compiled import HOOK
 from nscy._recording.operations.products import sparse_product
 from nscy._recording.operations.signals import convolution
 from nscy._recording.operations.table import (
     Rule,
-    choose,
     constant,
     operand,
     recorded,
@@ -182,57 +180,21 @@ def _lfilter(b: Any, a: Any, x: Any, axis: int = -1) -> Any:
     return np.moveaxis(recorded(y), 0, axis)
 
 
-# The others are followed through the methods that SciPy has each distribution define.
-_DENSITIES: dict[tuple[str, str], Rule] = {
-    ("laplace", "_logpdf"): lambda z: -abs(z) - np.log(2),
-    ("cauchy", "_logpdf"): lambda z: -np.log1p(z * z) - np.log(np.pi),
-    ("logistic", "_logpdf"): lambda z: -z - 2 * np.logaddexp(0.0, -z),
-    ("t", "_logpdf"): lambda z, v: (
-        -(v + 1) / 2 * np.log1p(z * z / v) - np.log(v) / 2 - special.betaln(0.5, v / 2)
-    ),
-}
-
-
-def _of_distribution(
-    method: str, below: float, above: float, law: Any, x: Any, /, *arguments: Any, **keywords: Any
-) -> Any:
-    """`below` and `above` are its values outside the support."""
-    names = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, arguments, strict=False)) | keywords
-    *shapes, loc, scale = (operand(given.pop(name)) for name in names)
-    if given:
-        raise TypeError("these arguments are not followed")
-    z = (operand(x) - loc) / scale
-    body = _DENSITIES.get((law.name, method)) or HOOK @ getattr(law, method)
-    result = body(recorded(z), *shapes)
-    if method == "_logpdf":
-        result = result - np.log(scale)
-    result = choose(z < law.a, below, result) if law.a > -np.inf else result
-    return choose(z > law.b, above, result) if law.b < np.inf else result
-
-
-for _name, _kind, _outside in (
-    ("logpdf", "continuous", (-np.inf, -np.inf)),
-    ("logpmf", "discrete", (-np.inf, -np.inf)),
-    ("cdf", "continuous", (0.0, 1.0)),
-    ("sf", "continuous", (1.0, 0.0)),
-    ("logcdf", "continuous", (-np.inf, 0.0)),
-    ("logsf", "continuous", (0.0, -np.inf)),
-):
-    rule(f"scipy.stats:rv_{_kind}.{_name}")(partial(_of_distribution, f"_{_name}", *_outside))
-rule("scipy.stats:rv_continuous.pdf")(
-    lambda *given, **more: np.exp(_of_distribution("_logpdf", -np.inf, -np.inf, *given, **more))
-)
-rule("scipy.stats:rv_discrete.pmf")(
-    lambda *given, **more: np.exp(_of_distribution("_logpmf", -np.inf, -np.inf, *given, **more))
+for _name in ("scipy.linalg:lu_solve", "scipy.sparse.linalg:spsolve"):
+    rule(_name.replace("sparse.linalg", "sparse"))(partial(_probed, _name, 1))
+rule("scipy.sparse:LinearOperator.dot", "scipy.sparse:LinearOperator.matvec")(
+    lambda operator, x: _probed(operator.dot, 0, x)
 )
 
 
-@rule("scipy.stats:rv_generic.__call__")
-class _Frozen:
-    def __init__(self, law: Any, *arguments: Any, **keywords: Any) -> None:
-        self._law, self._arguments, self._keywords = law, arguments, keywords
+def _interpolant(name: str, x: Any, y: Any, *arguments: Any, **keywords: Any) -> Rule:
+    """Through recorded values at fixed knots, in which it is linear."""
+    kind, y = _library(f"scipy.interpolate:{name}"), recorded(y).copy()
+    knots = np.array(constant(x))
+    return lambda at, *rest: _probed(
+        lambda values: kind(knots, values, *arguments, **keywords)(constant(at), *rest), 0, y
+    )
 
-    def __getattr__(self, name: str) -> Any:
-        method = HOOK @ getattr(self._law, name)
-        return lambda *first: method(*first, *self._arguments, **self._keywords)
+
+for _name in ("CubicSpline", "interp1d", "make_interp_spline"):
+    rule(f"scipy.interpolate:{_name}")(partial(_interpolant, _name))

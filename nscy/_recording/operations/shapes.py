@@ -175,6 +175,18 @@ def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> An
     return start + np.multiply.outer(np.linspace(0, 1, constant(num), endpoint), stop - start)
 
 
+rule(np.logspace)(
+    lambda start, stop, num=50, endpoint=True, base=10.0: (
+        base ** _linspace(start, stop, num, endpoint)
+    )
+)
+rule(np.geomspace)(
+    lambda start, stop, *rest, **more: start * (stop / start) ** np.linspace(0, 1, *rest, **more)
+)
+# A Series with no index of its own works as an array. Where it does not, a plain call tells.
+rule("pandas:Series", "pandas.core:Series")(lambda data, name=None: recorded(data).copy())
+
+
 def _written(function: Rule, position: int, *arguments: Any, **keywords: Any) -> None:
     """A function that writes its argument at this position into its first."""
     if not isinstance(arguments[0], Recorded):
@@ -217,6 +229,7 @@ METHODS |= {
     "item": lambda value, *position: (
         value.ravel()[position or 0] if len(position) < 2 else value[position]
     ),
+    "view": lambda value: value[...],
     "conj": np.conjugate,
     "conjugate": np.conjugate,
     # A pandas column that meets a recorded value gives a recorded array.

@@ -184,3 +184,28 @@ def _irfft(a: Any, n: int | None = None, axis: int = -1, norm: Any = None) -> An
     half = _resized(half if isinstance(half, Complex) else half + 0j, n // 2 + 1)
     whole = np.concatenate([half, np.conj(half[..., 1 : (n + 1) // 2][..., ::-1])], -1)
     return np.moveaxis(_fft(1, whole, n, -1, norm).real, -1, axis)
+
+
+@rule(np.polynomial.Polynomial)
+def _polynomial(coef: Any) -> Any:
+    return partial(_polyval, recorded(coef)[::-1].copy())
+
+
+@rule("scipy.signal:freqz")
+def _freqz(b: Any, a: Any = 1, worN: Any = 512, whole: bool = False, fs: float = 2 * np.pi) -> Any:
+    if isinstance(worN, int):
+        worN = np.linspace(0, fs if whole else fs / 2, worN, endpoint=False)
+    above, below = (
+        np.exp(-2j * np.pi / fs * np.outer(worN, range(np.size(part))))
+        @ np.atleast_1d(operand(part))
+        for part in (b, a)
+    )
+    return np.array(worN, float), above / below
+
+
+@rule("scipy.interpolate:_PPolyBase.__call__")
+def _piecewise_polynomial(spline: Any, x: Any) -> Any:
+    if not (hasattr(spline, "from_spline") and spline.extrapolate is True and spline.c.ndim == 2):
+        raise TypeError("only a PPoly of single values that extrapolates is followed")
+    piece = search(spline.x[1:-1], x, "right")
+    return _polyval([recorded(row)[piece] for row in spline.c], x - recorded(spline.x)[piece])

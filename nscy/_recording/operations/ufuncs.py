@@ -9,6 +9,7 @@ from scipy import special
 from nscy._recording.compiled import NATIVE, holds_recorded, kind_of, plain
 from nscy._recording.operations import indexing, products, reductions
 from nscy._recording.operations.table import (
+    RULES,
     Complex,
     Rule,
     bilinear,
@@ -122,6 +123,9 @@ COMPOSED: dict[Any, Rule] = {
     special.huber: lambda delta, r: _primitive(Op.HUBER, r, delta),
     special.pseudo_huber: lambda delta, r: delta * (np.hypot(delta, r) - delta),
     special.boxcox: lambda x, power: choose(power == 0, np.log(x), (x**power - 1) / power),
+    special.binom: lambda n, k: (
+        special.gamma(n + 1) / special.gamma(k + 1) / special.gamma(n - k + 1)
+    ),
     special.beta: lambda a, b: special.gamma(a) * special.gamma(b) / special.gamma(a + b),
     special.betaln: lambda a, b: special.gammaln(a) + special.gammaln(b) - special.gammaln(a + b),
 }
@@ -313,6 +317,13 @@ GENERALIZED: dict[str, Rule] = {
     "matvec": lambda a, b: (a @ b[..., None])[..., 0],
     "vecmat": lambda a, b: (np.conj(a)[..., None, :] @ b)[..., 0, :],
 }
+
+
+RULES[np.matmul] = lambda *operands, **keywords: (
+    _call(np.matmul, *operands, **keywords)
+    if keywords or operands[2:]
+    else products.matmul(*operands)
+)
 
 
 def apply(ufunc: Any, method: str, *arguments: Any, **keywords: Any) -> Any:

@@ -6,7 +6,7 @@ Matrices come and go by rows, so LAPACK sees their transposes. A failure gives N
 from libc.stdlib cimport calloc, free, malloc, realloc
 from scipy.linalg.cython_lapack cimport dgeev, dgesdd, dgetrf, dgetri, dpotrf, dsyevd
 
-from nscy._linalg.kernels cimport all_finite, copy
+from nscy._linalg.kernels cimport copy
 
 include "blas_int.pxi"
 

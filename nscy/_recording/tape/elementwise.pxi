@@ -21,6 +21,8 @@ from libc.math cimport (
     tanh,
 )
 
+from nscy._linalg.kernels cimport all_finite
+
 cnp.import_array()
 
 cdef enum:
@@ -241,21 +243,29 @@ cdef inline bint _pull_loop(int op, Py_ssize_t count, const double* x, const dou
                             double* to_b) noexcept nogil:
     cdef Py_ssize_t i
     cdef Slopes slopes
-    cdef double tie = 0
+    cdef bint can_tie = op not in (MULTIPLY, DIVIDE, SQUARE, EXP)
+    cdef double ties[CHUNK]  # NaN at a tie: unlike a flag, that lets the loop be vectorized
     for i in range(count):
         slopes = slopes_of(op, x[i], y[i], values[i])
         to_a[i] = times(adjoints[i], slopes.a)
         if op >= ADD:
             to_b[i] = times(adjoints[i], slopes.b)
-        tie = 1.0 if slopes.tie else tie
-    return tie != 0
+        if can_tie:
+            ties[i] = NAN if slopes.tie else 0.0
+    return can_tie and not all_finite(count, ties)
 
 
 cdef bint pull_back(int op, Py_ssize_t count, const double* x, const double* y,
                     const double* values, const double* adjoints, double* to_a,
                     double* to_b) noexcept nogil:
     """The adjoints times the slopes in either operand. Returns whether there was a tie."""
-    if op == MULTIPLY:
+    cdef Py_ssize_t i
+    if op == SIN or op == COS:
+        values_of(COS if op == SIN else SIN, count, x, x, to_a)
+        for i in range(count):
+            to_a[i] = times(adjoints[i], to_a[i] if op == SIN else -to_a[i])
+        return False
+    elif op == MULTIPLY:
         return _pull_loop(MULTIPLY, count, x, y, values, adjoints, to_a, to_b)
     elif op == DIVIDE:
         return _pull_loop(DIVIDE, count, x, y, values, adjoints, to_a, to_b)

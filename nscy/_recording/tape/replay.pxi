@@ -153,7 +153,7 @@ cdef void _reverse_mixed(Tape tape, const Run* run, double* adjoints) noexcept n
     cdef const unsigned char* ops = tape.ops
     cdef const int* a = tape.a
     cdef const int* b = tape.b
-    cdef int i, op
+    cdef int i, k, op, first
     cdef double adjoint
     cdef Slopes slopes
     cdef Edges edges
@@ -172,7 +172,10 @@ cdef void _reverse_mixed(Tape tape, const Run* run, double* adjoints) noexcept n
                 tape.ties += 1
         else:
             edges = list_edges(tape, i)
-            if edges.count:
+            if op == SUM and (first := tape.lists[b[i]].first) >= 0:
+                for k in range(first, first + edges.count):
+                    adjoints[k] += adjoint
+            elif edges.count:
                 _scatter(adjoints, edges.count, edges.slots,
                          1 if op <= LINEAR and tape.lists[b[i]].first >= 0 else SCATTERED,
                          adjoint, edges.slopes)

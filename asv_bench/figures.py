@@ -15,6 +15,7 @@ import against_recorded
 import against_sampling
 import compare
 import of_fits
+from benchmarks import horizon, recording
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -31,6 +32,8 @@ TABLES = {
         against_recorded.recorded,
         against_models.convex,
         against_models.nonconvex,
+        horizon.growth,
+        recording.tape,
         against_cvxpy.with_gradients,
         against_sampling.noisy,
         of_fits.fit_calls,

@@ -1,8 +1,8 @@
-"""What a recording and a replay cost, in plain calls. Run as a module, it prints the table."""
+"""What a recording and a replay cost, in plain calls."""
 
 import math
 import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -81,13 +81,13 @@ class Tape:
     track_bytes.unit = "bytes for each of n"
 
 
-if __name__ == "__main__":
-    print("| code |", " | ".join(f"n = {n:,}" for n in Tape.params[1]), "|")
-    print("|---" + "|--:" * len(Tape.params[1]) + "|")
+def tape() -> Iterator[str]:
+    yield f"| code | {' | '.join(f'n = {n:,}' for n in Tape.params[1])} |"
+    yield "|---" + "|--:" * len(Tape.params[1]) + "|"
     for name in CODE:
         cells = []
         for n in Tape.params[1]:
             (case := Tape()).setup(name, n)
             costs = case.track_replay(), case.track_recording(), case.track_bytes(name, n)
-            cells.append("{:.2f}, {:.1f}, {:.0f}".format(*costs))
-        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+            cells.append("{:.2f}; {:.0f}; {:.0f}".format(*costs))
+        yield f"| {name} | {' | '.join(cells)} |"

@@ -55,6 +55,6 @@ class Goal:
         return objective, Differences(Stencil(objective, domain), best, jac, settings)
 
     def complete(self, result: OptimizeResult, plain_values: Array | None) -> None:
-        """`plain_values` are what fun returns at the result, if the solve saw traced ones."""
+        """`plain_values` are what fun returns at the result, if the solve saw replayed ones."""
         if plain_values is not None:
             result["fun"] = float(plain_values[0])

@@ -40,7 +40,7 @@ def certify(
     x : array_like, shape (n,)
         The point to check.
     jac : callable, True or "auto"
-        The gradient, True if `fun` returns it with the value, or "auto" to trace `fun`.
+        The gradient, True if `fun` returns it with the value, or "auto" to record `fun`.
         Differences will not do: one that straddles a kink is not a gradient of any piece.
     radius : float or array_like, optional
         How far from `x` gradients may be taken; one for each variable gives an ellipsoid. The

@@ -92,10 +92,10 @@ class Probe:
         return np.where(outside, np.nextafter(step, 0), step)
 
 
-def _or_error(traced: Callable[..., Any]) -> Callable[..., Any]:
+def _or_error(replayed: Callable[..., Any]) -> Callable[..., Any]:
     def call(x: Array) -> Any:
         try:
-            return traced(x)
+            return replayed(x)
         except Refusal as refusal:
             raise ValueError(
                 f"jac='auto' failed on fun: {refusal}. Differences will not do here, so give jac."

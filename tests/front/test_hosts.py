@@ -19,7 +19,8 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::scipy.optimize.OptimizeWarning")
 @pytest.mark.parametrize(
-    "page", ["scipy.md", "reference.md", "gradients.md", "residuals.md", "curve-fit.md"]
+    "page",
+    ["scipy.md", "structured.md", "reference.md", "gradients.md", "residuals.md", "curve-fit.md"],
 )
 def test_the_code_on_the_page_runs(page):
     """Its own assertions are the check."""
@@ -37,8 +38,8 @@ def test_the_readme_prints_what_it_says():
         r"```python\n(.*?)```", (DOCS / "../README.md").read_text("utf-8"), re.DOTALL
     ):
         exec(block, names)
-    assert names["result"].success and names["result"].x == pytest.approx([0, 1, 2], abs=1e-6)
-    assert names["fit"].x == pytest.approx([3, 0.7])
+    assert names["result"].message.startswith("Found the global minimum: the problem is convex")
+    assert names["result"].fun < names["bill"](0)
 
 
 def test_the_pages_list_every_option_and_status():

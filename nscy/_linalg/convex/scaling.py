@@ -17,6 +17,7 @@ from nscy._typing import Array, Matrix
 SWEEPS = 4
 FAR = 1e3  # steps; a limit that is farther off is scaled down to this distance
 NEGLIGIBLE = 1e-9  # of the room that the limits leave: a distance that says nothing of the step
+SLIGHT = 1e-6  # of the most that a step is worth: however many such, they do not set the unit
 _NONE = np.empty(0)
 
 
@@ -117,4 +118,5 @@ def units_of(
     steps *= zoom
     rows = rows_for(steps)
     rows = np.where(is_slack, np.maximum(rows, np.abs(problem.offsets) / FAR), rows)
-    return Units(steps, rows, _typical(costs * steps, widths * rows[:count], own * steps**2) or 1.0)
+    worths = np.concatenate([costs * steps, (widths * rows[:count])[is_kink], own * steps**2])
+    return Units(steps, rows, _typical(worths[worths > SLIGHT * worths.max()]) or 1.0)

@@ -61,7 +61,7 @@ METHODS = (
                 "[4, inf)",
                 "Most cuts kept; never more than ``n + 3``, which is the best choice if `fun` is "
                 "expensive. By default ``max(20, 1000 // n)``, or 150 if gradients are differenced "
-                "or traced, and more once the run shows that to pay.",
+                "or replayed, and more once the run shows that to pay.",
             ),
         ),
         constraints=(BOUNDS, LINEAR, NONLINEAR),

@@ -320,14 +320,14 @@ cdef class Replay:
         """The likely rounding error of each output, if those of the operations are independent."""
         cdef Tape tape = self.tape
         cdef double* errors = self._adjoints
-        cdef double total
+        cdef double part
         cdef Edges edges
         cdef int i, k
         for i in range(tape.size):
-            edges, total = tape.edges(i), fabs(tape.values[i])
+            edges = tape.edges(i)
             for k in range(edges.count):
-                tape.spare[k] = times(errors[edges.slots[k]], edges.slopes[k])
-                if not fabs(tape.spare[k]) < INFINITY:
-                    tape.spare[k] = 0
-            errors[i] = hypot(total, norm(edges.count, tape.spare)) if edges.count else total
+                part = times(errors[edges.slots[k]], edges.slopes[k])
+                tape.spare[k] = part if fabs(part) < INFINITY else 0
+            tape.spare[edges.count] = tape.values[i]
+            errors[i] = norm(edges.count + 1, tape.spare) if edges.count else fabs(tape.values[i])
         return DBL_EPSILON * _picked(tape, self.outputs, errors, cnp.NPY_DOUBLE)

@@ -140,7 +140,7 @@ cdef class ForwardDifferences:
         """By what share a Jacobian misses the change over a longer step of all the variables."""
         cdef Py_ssize_t i, k, n = self._n
         cdef double* step = self._ends
-        cdef double size = 0, miss = 0
+        cdef double terms, size = 0, miss = 0
         for i in range(n):
             self._points[i] = self._function.domain.moved(
                 i, x[i], TEST_STEPS * self._steps[i] * next_draw(&self._state))
@@ -148,7 +148,9 @@ cdef class ForwardDifferences:
         if not self._function.values(self._points, self._values):
             return INFINITY
         for k in range(self._m):
-            miss += fabs(self._values[k] - values[k] - dot(n, jacobian + k * n, step))
+            terms = fabs(values[k]) + absolute_dot(n, jacobian + k * n, x)
+            miss += max(fabs(self._values[k] - values[k] - dot(n, jacobian + k * n, step))
+                        - ROUNDINGS * self._function.precision * terms, 0)
             size += absolute_dot(n, jacobian + k * n, step)
         return miss and (miss / size * sqrt(n) if size else INFINITY)
 

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from nscy._linalg.kernels cimport copy
-from nscy._methods.default.compiled cimport Accuracy, Lens
+from nscy._methods.default.compiled cimport Accuracy, Lens, SlopeLog
 from nscy._solve.compiled cimport (
     CONVERGED, RECOVERY, RUNNING, STALLED, Certificate, Gateway, Method)
 
@@ -20,12 +20,15 @@ cdef class Relay(Method):
     cdef Accuracy _accuracy  # of a form that runs with no audit
 
     def __init__(self, Gateway gateway, dict settings, new_audited):
+        cdef Lens lens
         self.oracle, self.n, self.audits, self.measure_name = gateway, gateway.n, True, ""
         self._gateway, self._objective = gateway, gateway.objective
         if is_beyond_audit(self._objective):
             self._accuracy = Accuracy(gateway)
             self._accuracy.relative = FIT_ACCURACY if settings["tol"] is None else settings["tol"]
-            self._runner = TrustForm(Lens(gateway, None, None, False), settings, self._accuracy)
+            lens = Lens(gateway, None, None, False)
+            lens.slope_log = SlopeLog(self.n)
+            self._runner = TrustForm(lens, settings, self._accuracy)
         elif self._objective.loss.is_smooth and gateway.limits is None and (
                 not self._objective.linear.is_sparse):
             self._runner, self._new_audited = GaussNewton(gateway, settings), new_audited

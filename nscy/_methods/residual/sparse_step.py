@@ -36,13 +36,17 @@ def sparse_step(
     costs: Array,
     squares: Matrix,
     box: Box,
+    sizes: Array,
     rows: Matrix,
     limits: Box,
     prices: Array,
     gap: float,
     budget: Any,
 ) -> Step | None:
-    """A row is violated at its price, which may be infinite. None if no step was found."""
+    """A row is violated at its price, which may be infinite. None if no step was found.
+
+    `sizes` are lengths that a step may well have, though most of its entries are far shorter.
+    """
     n, count = len(costs), len(terms.offsets)
     above = np.flatnonzero(limits[1] < np.inf)
     below = np.flatnonzero((limits[0] > -np.inf) & (limits[0] < limits[1]))
@@ -68,7 +72,7 @@ def sparse_step(
     )
     first = problem.value(np.zeros(len(costs)))
     accuracy = Accuracy(lambda least: max(gap, _ENOUGH * (first - least)), _RESIDUAL, True)
-    units = units_of(problem)
+    units = units_of(problem, sizes)
     if len(costs) > n:  # the level is nearly all of the objective
         units = units._replace(value=max(units.value, units.steps[n]))
     answer = solve(problem, units, accuracy, budget)

@@ -178,12 +178,14 @@ cdef class Subproblem:
         widths[widths == 0] = 1
         self.row_prices, box = unit / widths, (
             np.maximum(self.lower, -radii), np.minimum(self.upper, radii))
+        columns = np.sqrt(np.bincount(tall.indices, tall.data ** 2, len(radii)))
+        sizes = np.fmin(radii, np.abs(residuals).max() / columns)
         # Penalties cost digits, so they are only for rows that no step meets.
         for steep in (INFINITY, STEEP)[:1 + (len(widths) > self.linear_count)]:
             prices = steep * self.row_prices
             prices[:self.linear_count] = INFINITY
             found = sparse_step(
-                terms, costs, squares, box, self.rows, (row_lower, row_upper), prices,
+                terms, costs, squares, box, sizes, self.rows, (row_lower, row_upper), prices,
                 SPARSE_ACCURACY * self.accuracy, self._budget)
             if found is not None:
                 break

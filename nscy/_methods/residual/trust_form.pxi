@@ -257,7 +257,9 @@ cdef class TrustForm(Form):
         return True
 
     cdef bint _is_spent(self) except -1:
-        if self._failures >= MOST_FAILURES or self._idle_steps > WINDOW + 2 * self.n:
+        # A diagonal curvature does not take n steps to learn.
+        window = 3 * WINDOW if self._objective.linear.is_sparse else WINDOW + 2 * self.n
+        if self._failures >= MOST_FAILURES or self._idle_steps > window:
             return True
         if not self.is_feasible():
             return not self._predicted > 0

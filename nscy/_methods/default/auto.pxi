@@ -75,6 +75,10 @@ cdef class DefaultMethod(Method):
         self._show_iterate()
         if self._choice.wants_switch(self._stage, status) and self._switch():
             return RUNNING
+        if status == RUNNING and self._audit.is_due():
+            self._show_best()
+            self._audit.look_in()
+            self._show_iterate()
         if status == RUNNING and self._audit.interrupts():
             status = STALLED
         return status if status == RUNNING else self._submit(status)

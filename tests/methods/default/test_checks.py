@@ -104,7 +104,10 @@ def test_a_small_value_is_polished_once(answers):
 
 
 def test_a_variable_on_a_plateau_goes_back_to_its_start(answers):
-    resume = answers(audit.leave_plateau, lambda x: np.exp(-x[0]) + abs(x[1] - 2) + 1, [0.5, 0])
+    def both(evidence):
+        return audit.note_plateau(evidence) or audit.leave_plateau(evidence)
+
+    resume = answers(both, lambda x: np.exp(-x[0]) + abs(x[1] - 2) + 1, [0.5, 0])
     assert resume.x == pytest.approx([0.5, 2], abs=1e-6)
 
 

@@ -28,6 +28,20 @@ def test_a_polynomial_far_from_zero_is_fitted_as_the_centred_one(seed, shape, ex
     assert_solved(minimize(lambda p: np.abs(a @ p - y).sum(), np.zeros(n), jac=jac), least)
 
 
+def test_a_thin_valley_is_followed_away_from_a_bound():
+    u = np.linspace(0, 1, 30)
+    t, y = 1.7e9 + 1e4 * u, 20 + 10 * u + (-1.0) ** np.arange(30)
+    box = Bounds([0, -np.inf], np.inf)
+    assert_solved(minimize(lambda p: np.abs(p[0] * t + p[1] - y).max(), [0, 0], bounds=box), 1)
+
+
+def test_a_thin_valley_that_the_constraints_make_is_followed():
+    u = np.linspace(-1, 1, 20)
+    a, y = np.vander(2005 + 15 * u, 3), 20 + 5 * u + u**2 + (-1.0) ** np.arange(20)
+    rule = {"type": "ineq", "fun": lambda z: z[3] + np.r_[a @ z[:3] - y, y - a @ z[:3]]}
+    assert_solved(minimize(lambda z: z[3], np.zeros(4), constraints=rule), 1)
+
+
 def test_a_valley_that_float64_cannot_resolve_is_no_success():
     u = np.linspace(-1, 1, 40)
     a, y = np.vander(1.7e9 + 3600 * u, 4), 10 + u + u**3 + 0.01 * np.cos(50 * u)

@@ -22,6 +22,7 @@ CHECKS = [
     seek_interior,
     follow_runaway,
     extend_beyond_edge,
+    note_plateau,
     measure_units,
     polish_small_value,
     follow_valley,
@@ -44,11 +45,15 @@ cdef class Audit:
     cdef list _checks
     cdef object _last_check
     cdef Py_ssize_t _resumptions
+    cdef Py_ssize_t _steps, _next_look
+    cdef bint _has_run_away
 
     def __init__(self, Stage stage, dict settings, bint is_aside):
         self._stage, self._gtol = stage, settings.get("gtol")
         self._checks = CHECKS_ASIDE if is_aside else CHECKS
         self._evidence = Evidence(stage, settings["rng"])
+        if stage.gateway.differenced and stage.gateway.limits is None and not is_aside:
+            self._next_look = 2 * patience(stage.gateway.n)
 
     cdef int hear(self, Method method, int proposal) except -1 with gil:
         """Returns RUNNING after resuming the solve, or `method.stop(...)`."""
@@ -61,11 +66,27 @@ cdef class Audit:
                 return RUNNING
         return self._verdict(method)
 
+    cdef bint is_due(self) noexcept nogil:
+        """After each step: whether to `look_in`."""
+        self._steps += 1
+        return self._steps == self._next_look
+
+    cdef int look_in(self) except -1 with gil:
+        """With differences, a form may crawl along a thin valley and never propose a stop."""
+        self._next_look *= 3
+        resume = solve_along_valley(self._evidence, False)
+        return resume is not None and self._resume(resume)
+
     cdef bint interrupts(self) noexcept nogil:
         """Whether a form that would go on should be heard all the same."""
         cdef Py_ssize_t n = self._stage.gateway.n
         if self._stage.lens.hides_objective:
             return self._stage.gateway.best.violation == 0
+        # In wrong units, f may fall without end while the violation looks slight.
+        if not self._has_run_away and self._stage.gateway.constraint_count and (
+                self._stage.has_run_away()):
+            self._has_run_away = True
+            return True
         # A form that cannot see a wall may creep along it for good.
         if self._stage.lens.rejections < patience(n) or n > MOST_EDGE_VARIABLES:
             return False
@@ -120,7 +141,7 @@ cdef class Audit:
             stage.gateway.cancellation = max(
                 stage.gateway.cancellation, DBL_EPSILON * stage.terms())
         # The audit's long looks may have seen a staircase for a slope, and ended on another step.
-        self.numb = sorted(stage.numb_variables() | evidence.idle | {
+        self.numb = sorted(stage.numb_variables() | {*still_on_plateau(evidence)} | {
             i for i in evidence.numb if evidence.best.g[i] == 0})
         name, measure, threshold = evidence.claim
         return method.stop(CONVERGED, <bytes>name, measure, threshold)

@@ -199,34 +199,6 @@ def polish_small_value(Evidence evidence):
     return Resume(None)
 
 
-def leave_plateau(Evidence evidence):
-    """Variables that once mattered and no longer do, as where an exponential has died."""
-    cdef Stage stage = evidence.stage
-    cdef Gateway gateway = evidence.gateway
-    cdef Workspace memory = Workspace()
-    cdef double least = 3 * REAL_GAIN * (stage.accuracy.rounding + stage.accuracy.scale * min(
-        stage.accuracy.relative, 10 * DENSE_ACCURACY))
-    if evidence.claim is None or evidence.n > FEW or not evidence.is_first(leave_plateau):
-        return None
-    x, start = evidence.point(), stage.start_point()
-    moves = (x - start) / 10
-    suspects = (np.abs(moves) > STEP_BACK * np.abs(x)) & (
-        np.abs(evidence.best.gradient * moves) <= least)
-    suspects &= [suspects[i] and stage.is_bare(i, x[i] + moves[i]) for i in range(evidence.n)]
-    if suspects.sum() > 1 and not (gateway.differenced or gateway.objective.estimated):
-        # At a smooth minimum all slopes are small, but one gradient farther on clears most.
-        if gateway.slope(memory.copy_of(x + suspects * moves, evidence.n), stage.form.scratch):
-            suspects &= np.abs(to_array(evidence.n, stage.form.scratch) * moves) <= least
-    for i in np.flatnonzero(suspects):
-        further = x + moves[i] * (np.arange(evidence.n) == i)
-        if stage.is_defined_at(further) and abs(gateway.raw_value - evidence.best.f) <= least:
-            evidence.idle.add(int(i))
-    if evidence.idle and not evidence.has_gone_back:
-        evidence.has_gone_back, idle = True, sorted(evidence.idle)
-        x[idle] = start[idle]
-        return resume_within_rows(evidence, x)
-
-
 def return_to_lower_value(Evidence evidence):
     """A look that took no gradient, such as one for a difference, may have seen f lower."""
     cdef Incumbent best = evidence.best

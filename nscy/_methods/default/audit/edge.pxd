@@ -29,7 +29,7 @@ cdef class Edge:
     cdef bint settle(self, const double* start, radii, constraints) except -1
     # As an Oracle's.
     cdef int evaluate(self, const double* x, double* f, double* g) except -1 nogil
-    # How much higher f is just inside of the best point.
+    # How much higher f is just inside of the best point; 0 if that is not on the edge.
     cdef double brink(self) except? -1 nogil
 
     cdef double _extent(self, const double* end) except -1 nogil

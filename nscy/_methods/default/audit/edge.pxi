@@ -187,6 +187,10 @@ cdef class Edge:
 
     cdef double brink(self) except? -1 nogil:
         cdef double value
+        combine(self._n, 1 + BRINK, self._gateway.best.x, -BRINK, self.anchor, self._point)
+        self._gateway.domain.clip(self._point)
+        if not self._found or self._gateway.is_inside(self._point):
+            return 0
         combine(self._n, 1 - BRINK, self._gateway.best.x, BRINK, self.anchor, self._point)
         self._gateway.domain.clip(self._point)
         return value - self._gateway.best.f if self._gateway.value(self._point, &value) else 0

@@ -34,7 +34,8 @@ cdef class Evidence:
     cdef object rng
     cdef object restorations  # the distances from which a feasible point is yet to be sought
     cdef set numb  # the variables that nothing had responded to at the first proposal
-    cdef bint has_gone_back  # from a plateau
+    cdef readonly dict plateau  # the variables that have ceased to matter, and where
+    cdef bint has_gone_back  # from there
     cdef bint has_valley  # a thin one has been met
 
     # Of the last proposal.
@@ -45,14 +46,13 @@ cdef class Evidence:
     cdef readonly Py_ssize_t witnesses  # separate runs that have ended at the best point
     cdef bint blurred  # the differences were too poor for one run to be believed
     cdef readonly bint is_unresolved  # the valley is too thin for float64
-    cdef readonly set idle  # the variables that no longer matter
     cdef set _made  # the checks
     cdef double _value, _violation
 
     def __init__(self, Stage stage, rng):
         self.stage, self.gateway, self.best = stage, stage.gateway, stage.gateway.best
         self.n, self.rng, self._made = stage.gateway.n, rng, set()
-        self.idle = set()
+        self.plateau = {}
         self._value = self._violation = INFINITY
 
     cdef int hear(self, int proposal, bint is_new_run) except -1:
@@ -90,12 +90,11 @@ cdef class Evidence:
     cdef void forget(self):
         self._made.clear()
         self.blurred = self.is_unresolved = False
-        self.idle = set()
         self.refute()
 
     cdef void start_over(self):
         self._value = self._violation = INFINITY
-        self.numb = None
+        self.numb, self.plateau = None, {}
         self.forget()
 
     cdef void vouch(self, bytes name, double measure, double threshold):

@@ -62,6 +62,8 @@ cdef class Stage:
     cdef double terms(self) except -1
     # Whether f has not fallen, and is so large that no move of an ordinary size could show.
     cdef bint is_swamped(self) except -1
+    # Whether the iterate is infeasible, and far beyond the best point.
+    cdef bint has_run_away(self) noexcept nogil
     # Until `release`, reports are of the form as it is now.
     cdef int keep(self) except -1
     cdef void release(self) noexcept

@@ -7,13 +7,14 @@ cimport cython
 from libc.math cimport INFINITY, NAN
 
 from nscy._linalg.compiled cimport to_array
-from nscy._linalg.kernels cimport axpy, copy
+from nscy._linalg.kernels cimport axpy, copy, norm
 from nscy._solve.compiled cimport NOT_FINITE, RUNNING, halt, patience
 
 from nscy._linalg.matrices import stacked
 
 cdef double DENSE_ACCURACY = 1e-9, LIMITED_ACCURACY = 1e-6  # the defaults of `tol`
 cdef double HEMMED = 1e-3  # of the way come
+cdef double RUNAWAY = 1e9  # times the size of the start and of the best point
 cdef double SECOND_LOOK = 1e-3  # of the scale of f: the decrease that a new metric predicts
 
 
@@ -240,6 +241,12 @@ cdef class Stage:
 
     cdef bint is_hemmed(self) noexcept nogil:
         return self.lens.rejections and self.lens.clearance() < HEMMED * self.travelled()
+
+    cdef bint has_run_away(self) noexcept nogil:
+        self.lens.to_user(self.form.x, self.form.scratch)
+        return norm(self._n, self.form.scratch) > RUNAWAY * max(
+            self.gateway.best.length, norm(self._n, self.gateway.best.x)) and (
+                not self.form.is_feasible())
 
     cdef double terms(self) except -1:
         cdef double f = self.gateway.best.f

@@ -93,18 +93,24 @@ cdef class Terrain:
             self._gateway.constraint_count, self._gateway.constraint_values)]
         return values - values.clip(self._lower, self._upper)
 
-    cdef double length_along(self, direction, double longest, bint either_way=True) except? -1:
+    def _has_room(self, move) -> bool:
+        return bool(((-self.below <= move) & (move <= self.above)).all())
+
+    cdef double length_along(self, direction, double longest, tuple sides=(1, -1)) except? -1:
         """The multiple of `direction` that changes the height by about 1, on the steeper side.
 
-        Its sign tells that side. It is 0 if none up to `longest` does.
+        Its sign tells that side, which keeps to the bounds if it can.
+        It is 0 if none up to `longest` does.
         """
         cdef double t = min(1, longest), brief = 0, far = INFINITY, change, other, side, found = 0
         for _ in range(MOST_LOOKS):
-            change, side = fabs(self.height(self.origin + t * direction)), 1
-            if either_way and not 0.3 < change < INFINITY:
-                other = fabs(self.height(self.origin - t * direction))
+            change, side = INFINITY, 1
+            for sign in [sign for sign in sides if self._has_room(sign * t * direction)] or sides:
+                other = fabs(self.height(self.origin + sign * t * direction))
                 if change == INFINITY or change < other < INFINITY:
-                    change, side = other, -1
+                    change, side = other, sign
+                if 0.3 < change < INFINITY:
+                    break
             if 0.3 < change < 3 or far < 3 * brief:
                 return side * t if change < INFINITY else found
             if change < 1:

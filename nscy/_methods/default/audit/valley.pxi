@@ -109,7 +109,7 @@ cdef class Axes:
                 break
             way = way + share * step
             longest = min(room / abs(way[i]), DROWNED / self.rounding(way))
-            way *= terrain.length_along(way, longest, False) or longest
+            way *= terrain.length_along(way, longest, (1,)) or longest
         return way
 
     cdef object _slope(self, x):
@@ -124,14 +124,14 @@ cdef class Axes:
         return np.where(np.isfinite(slope), slope, 0)
 
 
-cdef bint suspects_valley(Evidence evidence) except -1:
+cdef bint suspects_valley(Evidence evidence, bint has_stopped) except -1:
     """The signs cost no call: terms that cancel, or gradients that all lie near one flat."""
     cdef Stage stage = evidence.stage
     cdef Gateway gateway = evidence.gateway
     cdef double size = max(abs(evidence.best.f), stage.accuracy.scale)
     if abs(evidence.best.f) <= WORTHWHILE * stage.accuracy.tolerance:
         return False  # no valley's floor is at 0 by accident
-    if evidence.claim is None or evidence.has_valley:
+    if evidence.has_valley or has_stopped and evidence.claim is None:
         return True
     if stage.terms() > 10 * THIN_VALLEY * size:
         return True
@@ -160,16 +160,20 @@ cdef bint suspects_valley(Evidence evidence) except -1:
 
 def follow_valley(Evidence evidence):
     """Solves again in the axes of a thin valley. If that gains nothing, it is a witness."""
+    return None if evidence.has_made(follow_valley) else solve_along_valley(evidence, True)
+
+
+def solve_along_valley(Evidence evidence, bint has_stopped):
     cdef Stage stage = evidence.stage
     cdef Gateway gateway = evidence.gateway
     cdef Accuracy accuracy = stage.accuracy
-    if not 1 < evidence.n <= MOST_TURNED or stage.lens.edge is not None or (
-            stage.form.is_unit_free or evidence.has_made(follow_valley)):
+    if not 1 < evidence.n <= MOST_TURNED or stage.lens.edge is not None or stage.form.is_unit_free:
         return None
     with np.errstate(all="ignore"):
-        if not suspects_valley(evidence):
+        if not suspects_valley(evidence, has_stopped):
             return None
-    evidence.is_first(follow_valley)
+    if has_stopped:
+        evidence.is_first(follow_valley)
     cdef double rise = max(RISE * local_size(evidence.best, accuracy), CLEARLY * accuracy.rounding)
     if not 1e-280 < rise < 1e280:
         return None
@@ -186,7 +190,7 @@ def follow_valley(Evidence evidence):
     if axes.thinness > THIN_VALLEY:
         evidence.has_valley, gateway.cancellation = True, rounding * rise
         # Redundant parameters leave f flat too, but not beside a valley that is very thin.
-        evidence.is_unresolved = LIMITED_ACCURACY * accuracy.scale < (
+        evidence.is_unresolved = has_stopped and LIMITED_ACCURACY * accuracy.scale < (
             abs(evidence.best.f) if axes.thinness > (
                 THIN_VALLEY ** 2 if axes.lost_one else DROWNED / THIN_VALLEY / DBL_EPSILON)
             else rounding * rise * (rounding > DROWNED))
@@ -200,7 +204,7 @@ def follow_valley(Evidence evidence):
             stage.settings | {"tol": tol}, None, rounding)[2]
     accuracy.forget_noise()  # the valley may have passed for it
     cdef double gain = -terrain.lowest * rise, least = REAL_GAIN * accuracy.tolerance
-    if settled and gain <= least:
+    if has_stopped and settled and gain <= least:
         evidence.vouch(b"gain along the valley", gain, least)
     if gain > (least / REAL_GAIN if settled else least):
         return resume_within_rows(evidence, terrain.lowest_point)

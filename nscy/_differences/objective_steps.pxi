@@ -8,6 +8,7 @@ from nscy._solve.compiled cimport Incumbent, Stencil, least_fall, scale_of
 
 cdef double WILD = 30  # times the progress: a point this far above the best is an outlier
 cdef double SURPRISE = 30  # a ratio at which an estimate is made afresh
+cdef double OUTGROWN = 1e3  # times the terms of f: the most that a variable's size may change it
 cdef double QUIET = 1e-12  # relative noise below which a method's stopping test can be believed
 cdef double HARMLESS = 1e-7  # relative flaw of a cut below which that test can be believed too
 
@@ -36,8 +37,11 @@ cdef class ObjectiveSteps(StepRule):
         self._move, self.calibrated_here = 1, not self.is_calibrated()
         if self.calibrated_here:
             return self._begin(x, f)
+        level = OUTGROWN * (self._size(self._best.x, self._best.f) + self.accuracy_scale(f))
         for i in range(self._n):
             self._scales[i] = max(self._scales[i], fabs(self._best.x[i] - self._origin[i]))
+            if self._slopes[i] * self._scales[i] > level:  # as a in a * exp(b * year) shrinks
+                self._scales[i] = self._reach[i] = max(level / self._slopes[i], TINY)
         progress = min(
             self._change_from(self._previous_x, self._previous_f, self._previous_g, x, f),
             self._change_from(self._best.x, self._best.f, self._best.g, x, f))
@@ -146,10 +150,16 @@ cdef class ObjectiveSteps(StepRule):
 
     cdef int _measure_noise(self, const double* x, double f, double accepted) except -1 nogil:
         """No calls are spent to show that it is less than `accepted`."""
-        self._size_when_measured = self._size(x, f)
-        self._probe.expected[0] = max(
-            self._stencil.objective.precision * self._size_when_measured, accepted)
+        cdef double size = self._size(x, f), rounding = self._stencil.objective.precision * size
+        cdef double* level = self._probe.levels
+        cdef Py_ssize_t i
+        self._probe.expected[0] = max(accepted, min(
+            rounding, SURPRISE * QUIET * max(fabs(f), self.accuracy_scale(f))))
         self._probe.measure(x, self._scales)
-        if self._probe.levels[0] > SURPRISE * (self._size_when_measured + self._initial_progress):
-            self._probe.levels[0] = 0  # the ray has met a wall
+        if level[0] > SURPRISE * (size + self._initial_progress):
+            level[0] = 0  # the ray has met a wall
+        # Slopes taken far off make for long steps, and those for slopes taken far off.
+        for i in range(self._n if 0 < SURPRISE * level[0] < rounding else 0):
+            self._slopes[i] *= level[0] / rounding
+        self._size_when_measured = self._size(x, f)
         return 0

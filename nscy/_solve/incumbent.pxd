@@ -38,4 +38,5 @@ cdef class Incumbent:
     cdef int adopt_glimpse(self) except -1
     cdef void forget(self, const double* x) noexcept
     cdef double _row_violation(self, const double* x) noexcept nogil
-    cdef int _check_descent(self) except -1 nogil
+    cdef int _check_descent(self, ConstraintStack constraints) except -1 nogil
+    cdef bint _uses_slack(self, ConstraintStack constraints) noexcept nogil

@@ -64,7 +64,7 @@ cdef class Incumbent:
         copy(self.n, g, self.g)
         if self._value_count:
             copy(self._value_count, constraints.values, self._values)
-        return self._check_descent() if violation == 0 else 0
+        return self._check_descent(constraints) if violation == 0 else 0
 
     cdef int glimpse(self, const double* x, double f) except -1 nogil:
         if -INFINITY < f < min(self.glimpsed_value, self.f) and not self._row_violation(x):
@@ -81,15 +81,29 @@ cdef class Incumbent:
         copy(self.n, x, self.x)
         self.found, self.glimpsed_value = False, INFINITY
 
-    cdef int _check_descent(self) except -1 nogil:
+    cdef int _check_descent(self, ConstraintStack constraints) except -1 nogil:
         cdef double size = norm(self.n, self.x)
         if self.f <= self._target:
             halt(CONVERGED, "ftarget", self.f, self._target)
         if size > FARTHEST * self.length:
             halt(UNBOUNDED, "|x|", size, FARTHEST * self.length)
-        if self.first_value - self.f > DEEPEST * self.value_scale:
+        if self.first_value - self.f > DEEPEST * self.value_scale and not (
+                self._uses_slack(constraints)):
             halt(UNBOUNDED, "decrease", self.first_value - self.f, DEEPEST * self.value_scale)
         return 0
+
+    cdef bint _uses_slack(self, ConstraintStack constraints) noexcept nogil:
+        """Whether an inequality is passed at all. Beyond a pole, the least slack buys any value."""
+        cdef Py_ssize_t k
+        for k in range(self._value_count):
+            if constraints.lower[k] < constraints.upper[k] and not (
+                    constraints.lower[k] <= self._values[k] <= constraints.upper[k]):
+                return True
+        for k in range(0 if self._rows is None else self._rows.count):
+            if self._row_lower[k] < self._row_upper[k] and not (
+                    self._row_lower[k] <= self._rows.product(k, self.x) <= self._row_upper[k]):
+                return True
+        return False
 
     cdef double _row_violation(self, const double* x) noexcept nogil:
         cdef double worst = 0, value

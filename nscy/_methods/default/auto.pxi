@@ -45,6 +45,7 @@ cdef class DefaultMethod(Method):
         interior = stage.find_interior()
         if interior is None or np.array_equal(interior.centre, stage.gateway.best.point) or (
                 finite and not interior.is_pole(stage.gateway.best.point)):
+            stage.dismiss_interior()
             return finite
         if not stage.start_over(interior.centre):
             return finite

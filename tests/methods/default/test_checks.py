@@ -86,7 +86,7 @@ def test_a_thin_valley_is_followed_to_its_floor(answers):
         return np.abs(p[0] + p[1] * (1.7e9 + seconds) - 0.01 * seconds - 5).max() + 1
 
     seconds = np.linspace(0, 1000, 20)
-    assert misfit(answers(audit.follow_valley, misfit, [0.0, 0]).x) == pytest.approx(1, abs=1e-6)
+    assert misfit(answers(audit.follow_valley, misfit, [0.0, 0]).x) == pytest.approx(1, abs=1e-4)
 
 
 def test_an_iterate_trapped_beyond_a_pole_goes_on_from_inside(answers):

@@ -121,7 +121,7 @@ cdef class Audit:
         cdef double slope
         if evidence.best.violation:
             return method.stop(STALLED, "violation", NAN, NAN)
-        if evidence.is_unresolved:
+        if 0 < evidence.unresolved_value < 10 * fabs(evidence.best.f):
             return method.stop(NOISE_LIMIT, "cancellation", stage.gateway.cancellation, NAN)
         if stage.is_swamped():
             return method.stop(NOISE_LIMIT, "constant", evidence.best.f, NAN)

@@ -37,6 +37,7 @@ cdef class Evidence:
     cdef readonly dict plateau  # the variables that have ceased to matter, and where
     cdef bint has_gone_back  # from there
     cdef bint has_valley  # a thin one has been met
+    cdef double unresolved_value  # the size of f where one was too thin for float64, or 0
 
     # Of the last proposal.
     cdef readonly double gap  # estimated, in yardsticks; infinite if it is about another point
@@ -45,7 +46,6 @@ cdef class Evidence:
     cdef readonly tuple claim  # the measure of a convergence that nothing has refuted
     cdef readonly Py_ssize_t witnesses  # separate runs that have ended at the best point
     cdef bint blurred  # the differences were too poor for one run to be believed
-    cdef readonly bint is_unresolved  # the valley is too thin for float64
     cdef set _made  # the checks
     cdef double _value, _violation
 
@@ -59,9 +59,15 @@ cdef class Evidence:
         """Take in the proposal of the form at work."""
         cdef Form form = self.stage.form
         self.stage.accuracy.limit_scale(INFINITY)
+        if not (self.best.violation or self.is_about_the_best()):
+            # The run may have ended far above, and a tolerance belongs to the point being judged.
+            self.stage.accuracy.forget_noise()
+            self.stage.accuracy.move_to(self.best.x, self.best.f, self.best.g, 0)
         cdef double tolerance = form.accuracy.tolerance, yardstick = form.accuracy.yardstick()
         if self.best.violation < self._violation / 2 or not self.best.violation and (
-                self._value - self.best.f > REAL_GAIN * self.stage.accuracy.tolerance):
+                self._value - self.best.f > min(
+                    REAL_GAIN * self.stage.accuracy.tolerance,
+                    max(fabs(self.best.f), self.stage.accuracy.scale) / 10)):
             self._value, self._violation = self.best.f, self.best.violation
             self.forget()
         self.gap = INFINITY
@@ -89,12 +95,12 @@ cdef class Evidence:
 
     cdef void forget(self):
         self._made.clear()
-        self.blurred = self.is_unresolved = False
+        self.blurred = False
         self.refute()
 
     cdef void start_over(self):
         self._value = self._violation = INFINITY
-        self.numb, self.plateau = None, {}
+        self.numb, self.plateau, self.unresolved_value = None, {}, 0
         self.forget()
 
     cdef void vouch(self, bytes name, double measure, double threshold):

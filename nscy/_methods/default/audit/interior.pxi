@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport fabs, isfinite
 
 from nscy._linalg.compiled cimport Workspace, from_array, to_array
-from nscy._linalg.kernels cimport absolute_dot
+from nscy._linalg.kernels cimport norm
 from nscy._solve.compiled cimport Gateway, Incumbent, Stencil
 
 cdef Py_ssize_t MOST_CENTRED = 1000  # variables
@@ -136,7 +136,7 @@ cdef class Interior:
 cdef bint is_on_steep_edge(Incumbent best) except -1:
     """The sign of a pole, for no call: f is as large as its fall, and its slope far larger."""
     return fabs(best.f) > NEAR_EDGE * fabs(best.first_value - best.f) and (
-        absolute_dot(best.n, best.g, best.x) > STEEP_EDGE * fabs(best.f))
+        norm(best.n, best.g) * norm(best.n, best.x) > STEEP_EDGE * fabs(best.f))
 
 
 def seek_interior(Evidence evidence):
@@ -151,6 +151,7 @@ def seek_interior(Evidence evidence):
         return None
     if not evidence.best.violation and interior.is_pole(evidence.point()):
         return Resume(interior.centre, anew=True)
-    if is_lost:
-        gateway.domain.surveys += 1  # differences may have been fitted to a pole
-        return Resume(interior.centre if evidence.best.violation else evidence.point())
+    if not is_lost:
+        return stage.dismiss_interior()
+    gateway.domain.surveys += 1  # differences may have been fitted to a pole
+    return Resume(interior.centre if evidence.best.violation else evidence.point())

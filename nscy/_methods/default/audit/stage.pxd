@@ -42,6 +42,8 @@ cdef class Stage:
     # An Interior with a centre, which from then on keeps calls clear of poles. It is sought once;
     # None after that, or if there is none.
     cdef object find_interior(self)
+    # It was a false alarm: calls go unguarded again, and one may be sought later.
+    cdef object dismiss_interior(self)
     # Whether every function has a value there.
     cdef bint is_defined_at(self, x) except -1
     # In the user's units.

@@ -145,6 +145,9 @@ cdef class Stage:
         self.gateway.excludes = interior
         return interior
 
+    cdef object dismiss_interior(self):
+        self._sought_interior, self.gateway.excludes = False, None
+
     cdef bint is_defined_at(self, x) except -1:
         cdef Workspace memory = Workspace()
         return self.gateway.is_inside(memory.copy_of(x, self._n))

@@ -21,13 +21,12 @@ cdef class Terrain:
     cdef object origin
     cdef object sizes  # the moves along the axes that change the height by 1; infinite until known
     cdef object below, above  # the ways to the bounds
-    cdef double rise
+    cdef double level, rise
     cdef bint has_slopes  # that are exact, and cost one call
     cdef object lowest_point
     cdef double lowest
 
     cdef Gateway _gateway
-    cdef double _level
     cdef object _limits, _lower, _upper, _prices
     cdef Workspace _memory
     cdef double* _x
@@ -39,7 +38,7 @@ cdef class Terrain:
         self._gateway, self._limits, self._memory = gateway, stage.user_constraints, Workspace()
         self._x, self._g = self._memory.copy_of(gateway.best.point, n), self._memory.doubles(n)
         self.origin = self.lowest_point = to_array(n, self._x)
-        self.rise, self._level, self.sizes = rise, gateway.best.f, np.full(n, np.inf)
+        self.rise, self.level, self.sizes = rise, gateway.best.f, np.full(n, np.inf)
         self.below = self.above = self.sizes
         if gateway.lower:
             self.below = self.origin - to_array(n, gateway.lower)
@@ -63,7 +62,7 @@ cdef class Terrain:
         inside = self._place(x)
         if not is_defined(gateway, self._x):
             return INFINITY
-        height = gateway.raw_value - self._level
+        height = gateway.raw_value - self.level
         if self._limits is not None:
             height += self._prices @ np.abs(self._excess(inside))
         height /= self.rise

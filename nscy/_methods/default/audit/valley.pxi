@@ -30,11 +30,11 @@ cdef class Axes:
     cdef object basis
     cdef object box  # None, or the limits of moves along them
     cdef double thinness
-    cdef bint lost_one  # f was flat along it for as far as rounding allows
 
     cdef Terrain _terrain
     cdef double _precision
     cdef double _noise
+    cdef bint _lost_one  # f was flat along it for as far as rounding allows
 
     def __init__(self, Terrain terrain, guesses, longest, double precision, double noise):
         self._terrain, self._precision, self._noise = terrain, precision, noise / terrain.rise
@@ -60,6 +60,15 @@ cdef class Axes:
         """Of the height at x, if its terms are as steep as they are along the variables."""
         return self._precision * np.abs(x / self._terrain.sizes).sum()
 
+    cdef double hidden_height(self, double whole) except -1:
+        """What rounding may hide; `whole` if that is a direction, and not just the last digits."""
+        cdef double rounding = self.rounding(self._terrain.origin)
+        # Redundant parameters leave f flat too, but not beside a valley that is very thin.
+        if self.thinness > (THIN_VALLEY ** 2 if self._lost_one
+                            else DROWNED / THIN_VALLEY / DBL_EPSILON):
+            return whole
+        return rounding if rounding > DROWNED else 0
+
     cdef int _turn(self) except -1:
         cdef Terrain terrain = self._terrain
         slopes, ends = np.empty((0, self.basis.shape[1])), self.basis
@@ -76,7 +85,7 @@ cdef class Axes:
                 lengths[j] = terrain.length_along(turned[:, j], longest)
             kept = lengths != 0
             if not kept.all():  # the other axes may have a long, idle part along those
-                self.lost_one, scaled = True, turned / terrain.sizes[:, None]
+                self._lost_one, scaled = True, turned / terrain.sizes[:, None]
                 turned[:, kept] -= turned[:, ~kept] @ np.linalg.lstsq(
                     scaled[:, ~kept], scaled[:, kept])[0]
             self.basis, slopes = (turned * lengths)[:, kept], (slopes @ turn.T * lengths)[:, kept]
@@ -189,11 +198,6 @@ def solve_along_valley(Evidence evidence, bint has_stopped):
     basis, origin = axes.basis, terrain.origin
     if axes.thinness > THIN_VALLEY:
         evidence.has_valley, gateway.cancellation = True, rounding * rise
-        # Redundant parameters leave f flat too, but not beside a valley that is very thin.
-        evidence.is_unresolved = has_stopped and LIMITED_ACCURACY * accuracy.scale < (
-            abs(evidence.best.f) if axes.thinness > (
-                THIN_VALLEY ** 2 if axes.lost_one else DROWNED / THIN_VALLEY / DBL_EPSILON)
-            else rounding * rise * (rounding > DROWNED))
         # It starts on the level set, and the constant gives its first step the right length.
         start = np.full(basis.shape[1], basis.shape[1] ** -0.5)
         tol = max(accuracy.relative * accuracy.scale / rise, 1e-10)
@@ -202,6 +206,9 @@ def solve_along_valley(Evidence evidence, bint has_stopped):
             (lambda z: terrain.slope(origin + basis @ z) @ basis) if terrain.has_slopes else None,
             start if axes.box is None else start.clip(*axes.box), axes.box,
             stage.settings | {"tol": tol}, None, rounding)[2]
+        lowest = abs(terrain.level + terrain.lowest * rise)
+        if axes.hidden_height(lowest / rise) * rise > LIMITED_ACCURACY * accuracy.scale:
+            evidence.unresolved_value = lowest
     accuracy.forget_noise()  # the valley may have passed for it
     cdef double gain = -terrain.lowest * rise, least = REAL_GAIN * accuracy.tolerance
     if has_stopped and settled and gain <= least:

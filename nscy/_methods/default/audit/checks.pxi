@@ -68,8 +68,11 @@ def extend_beyond_edge(Evidence evidence):
     if not evidence.is_first(extend_beyond_edge):
         return None
     memory, edge = Workspace(), Edge(evidence.gateway)
-    if not edge.settle(memory.copy_of(stage.start_point(), evidence.n),
-                       stage.travelled() * stage.lens.all_units(), stage.user_constraints):
+    start, radii = stage.start_point(), stage.travelled() * stage.lens.all_units()
+    sizes = np.maximum(np.abs(start), np.abs(evidence.best.point))
+    # The way come may be that of one variable which has changed by many orders of magnitude.
+    radii = np.where(start != 0, np.minimum(radii, MISSCALED * sizes), radii)
+    if not edge.settle(memory.copy_of(start, evidence.n), radii, stage.user_constraints):
         return None
     if stage.lens.edge is None:  # what the form took for convergence may have been the wall
         evidence.refute()
@@ -173,6 +176,18 @@ cdef bint wants_witness(Evidence evidence) except -1:
         evidence.n <= FEW or is_spread(evidence.n, stage.accuracy.steepest, MISSCALED)))
 
 
+cdef object a_little_way_back(Evidence evidence):
+    """Towards the start, but not so far that f leaves its present size."""
+    cdef Stage stage = evidence.stage
+    cdef double most = evidence.best.f + max(abs(evidence.best.f), stage.accuracy.scale) / STEP_BACK
+    x = evidence.point()
+    for share in STEP_BACK ** np.arange(1, 4):
+        back = x + share * (stage.start_point() - x)
+        if stage.is_defined_at(back) and evidence.gateway.raw_value <= most:
+            return back
+    return x
+
+
 def run_again(Evidence evidence):
     """A second and a third opinion, with nothing kept but the point."""
     if not (wants_witness(evidence) and (
@@ -182,7 +197,7 @@ def run_again(Evidence evidence):
     if evidence.blurred and evidence.claim is not None:
         # Among kinks differences must be short. From a little way back they begin long.
         evidence.gateway.domain.surveys += 1
-        x += STEP_BACK * (evidence.stage.start_point() - x)
+        x = a_little_way_back(evidence)
     return Resume(x)
 
 

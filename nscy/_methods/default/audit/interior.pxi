@@ -110,7 +110,8 @@ cdef class Interior:
     cdef bint is_pole(self, x) except -1:
         """Whether f climbs faster and faster on the way out to x, which is about on the edge."""
         cdef double near = self._value(x, NEAR_EDGE), nearer = self._value(x, NEAR_EDGE ** 2)
-        return fabs(nearer - near) > 10 * fabs(near - self._value(x, 1)) or not isfinite(nearer)
+        return not isfinite(nearer) or fabs(nearer - near) > 10 * fabs(
+            near - self._value(x, NEAR_EDGE ** 0.5))
 
     def __call__(self, x) -> bool:
         cdef double inside = 0, outside = 1, t

@@ -1,5 +1,7 @@
 """The sentence that says why a solve ended and what to try."""
 
+import re
+
 from nscy._solve.compiled import Status
 
 _TEMPLATES: dict[tuple[int, str | None], str] = {
@@ -140,6 +142,10 @@ def structured_message(
     if template := _STRUCTURED.get((status, name)):
         return template.format(measure=measure, threshold=threshold, maxcv=maxcv)
     return message(status, name, measure, threshold, maxcv)
+
+
+def without_cost(text: str) -> str:
+    return re.sub(r" About [\d,]+ calls .*", "", text)
 
 
 def about_numb(variables: list[int]) -> str:

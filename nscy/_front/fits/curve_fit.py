@@ -18,7 +18,7 @@ from nscy._front.fits.covariance import NoCovariance
 from nscy._front.fits.data import Misfit, parse_data
 from nscy._front.fits.fit import add_covariance, fit
 from nscy._front.fits.goal import ResidualGoal
-from nscy._front.messages import is_about_noise
+from nscy._front.messages import is_about_noise, without_cost
 from nscy._solve.compiled import Status
 from nscy._solve.problem import Box
 from nscy._typing import Array
@@ -147,6 +147,7 @@ def curve_fit(
     sizes, callback = parse_sizes(kwargs.pop("x_scale", None), n), kwargs.pop("callback", None)
     result, goal = fit(problem, sizes, callback, _options(kwargs, n, callable(jac)))
 
+    result["message"] = without_cost(result["message"])  # it advises options
     if result["status"] != Status.CONVERGED:
         _judge_failure(result, goal.objective.excess_noise)
     add_covariance(result, problem, goal, absolute_sigma, lambda: _labels(f, n))
@@ -190,7 +191,7 @@ def _inside(box: Box | None, n: int) -> Array:
 
 
 def _options(keywords: dict[str, Any], n: int, has_jac: bool) -> dict[str, Any]:
-    options = {}
+    options: dict[str, Any] = {"memory_limit": np.inf}  # as in SciPy; there is no way to raise it
     for name, value in keywords.items():
         if name in _OPTIONS:
             options[_OPTIONS[name]] = value

@@ -58,7 +58,9 @@ class ResidualGoal(Goal):
         if jac is True:
             fun, jac = (pair := _Pair(fun, budget)).residuals, pair.jacobian
         problem, is_differenced = self._problem, not callable(jac) and jac != "cs"
-        pattern = problem.objective.sparsity if is_differenced else None
+        # A point that is moved back inside kept rows changes more than its group of variables.
+        is_fenced = problem.linear is not None and problem.linear.kept.any()
+        pattern = problem.objective.sparsity if is_differenced and not is_fenced else None
         is_sparse = pattern is not None and self._stays_sparse(pattern)
         kind = DifferencedFunction if is_differenced and not is_sparse else VectorFunction
         if is_differenced and not is_sparse and pattern is not None:

@@ -107,6 +107,14 @@ def test_a_pattern_that_leaves_out_entries_is_named(loss):
     assert result.status == 7 and "jac_sparsity" in result.message
 
 
+def test_a_pattern_does_not_spoil_differences_within_kept_rows():
+    rule = LinearConstraint(np.ones(3), 1, 1, keep_feasible=True)
+    result = minimize_residuals(
+        lambda x: x - [1, 2, 4], np.zeros(3), loss="l2", jac_sparsity=np.eye(3), constraints=rule
+    )
+    assert result.success and result.x == pytest.approx([-1, 0, 2], abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

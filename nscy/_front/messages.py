@@ -76,6 +76,10 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
         "Stopped in a valley too thin for float64: the Jacobian's scaled columns have a singular "
         "value of {measure:.2g}. Centre the data, as in t - t.mean(), or use other parameters."
     ),
+    (Status.NOISE_LIMIT, "range"): (
+        "Stopped where the residuals change by {measure:.2g} for a unit of x[{threshold:.0f}], too "
+        "much for float64 to square. Try another start, or fit that variable's logarithm."
+    ),
     (Status.NOISE_LIMIT, "outlier"): (
         "Stopped because residual {threshold:.0f} is {measure:.3g}, so large that its rounding "
         "hides the others. If it comes from a fill value, leave that point out."

@@ -293,7 +293,9 @@ cdef class GaussNewton(Method):
         if self._is_zero and self.f <= objective.negligible:
             return self._finish(self.f)
         if self._gateway.best.f < self.f - tolerance:  # on a plateau that was turned down
-            self._retreats = MOST_RETREATS
+            if self._retreats > MOST_RETREATS:  # or a lucky draw of noise
+                return self._stall(self.f - self._gateway.best.f)
+            self._retreats = MOST_RETREATS + 1
             return self._start_again(self._gateway.best.x)
         if objective.loss.kind != SQUARES:
             if not self._holds_jacobian:

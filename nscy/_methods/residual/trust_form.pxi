@@ -16,7 +16,8 @@ from libc.math cimport INFINITY, NAN, fabs
 from nscy._linalg.compiled cimport to_array
 from nscy._linalg.kernels cimport axpy, copy, multiply, norm
 from nscy._methods.default.compiled cimport Accuracy, Form, Lens, Point
-from nscy._solve.compiled cimport CONVERGED, NULL_STEP, RUNNING, SERIOUS, STALLED, Status
+from nscy._solve.compiled cimport (
+    CONVERGED, NOISE_LIMIT, NULL_STEP, RUNNING, SERIOUS, STALLED, Status, halt)
 
 from nscy._linalg.matrices import dense, stacked
 from nscy._methods.residual.axes import axes_of, is_thin, wide_axes_of
@@ -24,6 +25,7 @@ from nscy._methods.residual.gaps import drop_along_axes, drop_along_variables
 from nscy._methods.residual.radii import LARGEST_RADIUS, first_radii, widest_radii
 
 cdef double NEGLIGIBLE = 1e-2  # a variable's effect, over the largest
+cdef double LONGEST_COLUMN = 1e145  # of the Jacobian; beyond, its square and curvatures overflow
 cdef double PLUNGE = 1e-2  # of a loss: after such a fall, no curvature that was learnt holds
 cdef double LEAST_PRICE = 1e-2  # of a violation, in usual multipliers
 cdef double PRICE_MEMORY = 0.3
@@ -467,6 +469,8 @@ cdef class TrustForm(Form):
             self._objective.note_numb(
                 self._columns, ~self._is_constrained & (status == CONVERGED))
         if status != CONVERGED:
+            if (steepest := self._columns.max()) > LONGEST_COLUMN:
+                halt(NOISE_LIMIT, "range", steepest, self._columns.argmax())
             self._objective.linear.blunt()
         elif self._is_zero:
             return self.stop(CONVERGED, "residuals over their rounding", self._roundings, ROUNDINGS)

@@ -70,6 +70,13 @@ def test_a_variable_that_starts_on_a_plateau_is_named(loss):
     assert result.fun < 1e-9 or "did not respond to small changes in x[0]." in result.message
 
 
+def test_a_valley_that_leads_out_of_float64_is_no_success():
+    t = np.linspace(0, 1, 20)
+    y = np.exp(3 * t)
+    result = minimize_residuals(lambda p: p[0] * np.exp(p[1] * (t + 200)) - y, [1e-145, 1.68])
+    assert not result.success or result.fun < 1e-6
+
+
 def test_a_symmetric_start_does_not_end_at_a_saddle_of_full_rank():
     """The best circle through a square's corners and its centre is not centred on it."""
     points = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1], [0.3, 0], [-0.3, 0]])

@@ -8,7 +8,10 @@ from nscy._solve.compiled cimport (
 
 
 cdef class DefaultMethod(Method):
-    """`form` is "lm-bundle", "auto", or the name of a dense method or of `first_form`."""
+    """`form` is "lm-bundle", "auto", or the name of a dense method or of `first_form`.
+
+    One that `is_aside` solves a problem that a check has made up, and has fewer checks itself.
+    """
 
     cdef Stage _stage
     cdef Audit _audit

@@ -16,4 +16,5 @@ class DefaultMethod(Method):
         gateway: Oracle,
         settings: dict[str, Any],
         first_form: type[Method] | None = None,
+        is_aside: bool = False,
     ) -> None: ...

@@ -196,6 +196,7 @@ def solve_along_valley(Evidence evidence, bint has_stopped):
     cdef double rounding = axes.rounding(terrain.origin)
     cdef bint settled = False
     basis, origin = axes.basis, terrain.origin
+    gateway.cancellation = 0  # it may be that of another point
     if axes.thinness > THIN_VALLEY:
         evidence.has_valley, gateway.cancellation = True, rounding * rise
         # It starts on the level set, and the constant gives its first step the right length.

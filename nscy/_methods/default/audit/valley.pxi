@@ -133,6 +133,11 @@ cdef class Axes:
         return np.where(np.isfinite(slope), slope, 0)
 
 
+cdef double thin_for(Gateway gateway) noexcept:
+    """With exact slopes, a metric learns a far thinner valley."""
+    return THIN_VALLEY if gateway.estimated else UNLIKE
+
+
 cdef bint suspects_valley(Evidence evidence, bint has_stopped) except -1:
     """The signs cost no call: terms that cancel, or gradients that all lie near one flat."""
     cdef Stage stage = evidence.stage
@@ -142,7 +147,7 @@ cdef bint suspects_valley(Evidence evidence, bint has_stopped) except -1:
         return False  # no valley's floor is at 0 by accident
     if evidence.has_valley or has_stopped and evidence.claim is None:
         return True
-    if stage.terms() > 10 * THIN_VALLEY * size:
+    if stage.terms() > 10 * thin_for(gateway) * size:
         return True
     values, slopes = stage.slope_log.entries()
     # With exact slopes, a metric misses a valley only among unlike units.
@@ -164,7 +169,7 @@ cdef bint suspects_valley(Evidence evidence, bint has_stopped) except -1:
     for axis in (0, 1, 0, 1):
         slopes = slopes / np.abs(slopes).max(axis=axis, keepdims=True).clip(1e-300)
     values = np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)
-    return values.min() < values.max() / THIN_VALLEY
+    return values.min() < values.max() / thin_for(gateway)
 
 
 def follow_valley(Evidence evidence):
@@ -197,7 +202,7 @@ def solve_along_valley(Evidence evidence, bint has_stopped):
     cdef bint settled = False
     basis, origin = axes.basis, terrain.origin
     gateway.cancellation = 0  # it may be that of another point
-    if axes.thinness > THIN_VALLEY:
+    if axes.thinness > thin_for(gateway):
         evidence.has_valley, gateway.cancellation = True, rounding * rise
         # It starts on the level set, and the constant gives its first step the right length.
         start = np.full(basis.shape[1], basis.shape[1] ** -0.5)

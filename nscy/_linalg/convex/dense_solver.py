@@ -9,6 +9,7 @@ from nscy._linalg.compiled import minimize_terms
 from nscy._linalg.convex.problem import Convex, Outcome, Solution
 from nscy._typing import Array
 
+OUT_OF_REACH = 1e20  # steps
 DEPENDENT = 1e-11  # of the largest pivot: an equality that the others imply
 
 
@@ -23,8 +24,8 @@ def solve_dense(problem: Convex, interrupter: Any, gap: float) -> Solution:
         or 1
     )
     is_fixed = problem.lower == problem.upper
-    above = np.flatnonzero((problem.upper < np.inf) & ~is_fixed)
-    below = np.flatnonzero((problem.lower > -np.inf) & ~is_fixed)
+    above = np.flatnonzero((problem.upper < OUT_OF_REACH) & ~is_fixed)
+    below = np.flatnonzero((problem.lower > -OUT_OF_REACH) & ~is_fixed)
     is_equal = np.isinf(low) & np.isinf(high)
     others = np.flatnonzero(~is_equal & (high > low))
     terms = np.zeros((len(others) + len(above) + len(below), 4))

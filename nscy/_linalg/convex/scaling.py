@@ -16,7 +16,8 @@ from nscy._typing import Array, Matrix
 
 SWEEPS = 4
 FAR = 1e3  # steps; a limit that is farther off is scaled down to this distance
-NEGLIGIBLE = 1e-9  # of the room that the limits leave: a distance that says nothing of the step
+NEGLIGIBLE = 1e-9  # of another length, as a real limit is of one that stands for infinity
+ROUNDING = 1e-13
 SLIGHT = 1e-6  # of the most that a step is worth: however many such, they do not set the unit
 _NONE = np.empty(0)
 
@@ -71,10 +72,12 @@ def units_of(
     most: Array = _NONE,
     curvatures: Array | float = 0.0,
     zoom: float = 1.0,
+    origin: Array = _NONE,
 ) -> Units:
     """Steps of the first variables are about `least` or longer, and each at `most` as long.
 
-    `curvatures` are any that the problem lacks, and `zoom` multiplies all steps.
+    `curvatures` are any that the problem lacks, and `zoom` multiplies all steps. The step
+    is from the `origin`, whose rounding says nothing of its length.
     """
     count, sizes = len(problem.low), problem.cone_sizes
     entries, squares = absolute(problem.rows), absolute(problem.squares)
@@ -104,8 +107,11 @@ def units_of(
     in_rows = (in_column > 0) | (not in_column.any())
     hints = distances[~is_slack], (newton / steps)[in_rows], least / steps[: len(least)]
     length = max(map(_typical, hints))
-    room = _typical(distances[is_slack], -problem.lower / steps, problem.upper / steps)
-    steps *= length if length > NEGLIGIBLE * room else room or 1
+    if not length > (noise := ROUNDING * _typical(np.abs(origin) / steps[: len(origin)])):
+        rooms = np.concatenate([distances[is_slack], -problem.lower / steps, problem.upper / steps])
+        rooms = rooms[rooms > noise]
+        length = _typical(rooms[rooms * NEGLIGIBLE < rooms.min(initial=np.inf)]) or 1
+    steps *= length
 
     limits = np.where(spans > 0, spans, np.inf)
     limits[: len(most)] = np.minimum(limits[: len(most)], most)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from nscy._linalg.compiled import Stopper
 from nscy._linalg.convex.problem import Cone, Convex, Outcome, Solution
+from nscy._linalg.convex.scaling import FAR
 from nscy._linalg.matrices import gram
 
 SHORT_SQUARE = 16  # entries; the square of a longer row may fill the Hessian
@@ -67,6 +68,8 @@ def solve_sparse(problem: Convex, interrupter: Any, is_done: Any, careful: bool)
     signs = np.concatenate([signs, -np.ones(len(offsets) - count)])
     slacks = n + lifted + np.arange(len(kinks))
     lengths = np.diff(rows.indptr)
+    rooms = np.r_[np.zeros(len(kinks)), problem.upper[above], -problem.lower[below]]
+    sizes = np.maximum(rooms / FAR, 1)
     entries = [
         (np.repeat(places, lengths), rows.indices, rows.data * np.repeat(signs, lengths)),
         (np.repeat(np.arange(lifted), np.diff(long.indptr)), long.indices, long.data),
@@ -75,14 +78,13 @@ def solve_sparse(problem: Convex, interrupter: Any, is_done: Any, careful: bool)
         (
             lifted + count + np.arange(simple),
             np.concatenate([slacks, above, below]),
-            np.repeat([-1.0, 1.0, -1.0], [len(kinks), len(above), len(below)]),
+            np.repeat([-1.0, 1.0, -1.0], [len(kinks), len(above), len(below)]) / sizes,
         ),
     ]
     row, column, entry = map(np.concatenate, zip(*entries, strict=True))
     limits = np.zeros(len(offsets) + lifted + simple)
     limits[places] = -signs * offsets
-    first = lifted + count + len(kinks)
-    limits[first : lifted + count + simple] = np.r_[problem.upper[above], -problem.lower[below]]
+    limits[lifted + count : lifted + count + simple] = rooms / sizes
     width = n + lifted + len(kinks)
     matrix = sparse.csc_array((entry, (row, column)), (len(limits), width))
     upper = sparse.triu(hessian, format="coo")

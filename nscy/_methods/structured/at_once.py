@@ -95,7 +95,10 @@ def _solve(
     zoom: float,
     careful: bool,
 ) -> Answer:
-    problem, units = model.convex, units_of(model.convex, search.least_steps(), zoom=zoom)
+    problem, units = (
+        model.convex,
+        units_of(model.convex, search.least_steps(), zoom=zoom, origin=model.x),
+    )
     if not careful:
         search.take_units(model, units)
     accuracy = Accuracy(
@@ -150,7 +153,7 @@ def _diagnose(search: Search, model: Model, answer: Answer | None) -> Verdict | 
         elastic = Model(roles, penalties=1 / search.row_sizes)
         problem: Convex = elastic.convex
         accuracy = Accuracy(lambda value: 1e-12 + 1e-6 * value, search.residual(), True)
-        found = solve(problem, units_of(problem), accuracy, search.budget)
+        found = solve(problem, units_of(problem, origin=elastic.x), accuracy, search.budget)
         if found.outcome is not Outcome.SOLVED or not np.isfinite(found.u).all():
             return None
         valleys = valleys_of(problem, found)

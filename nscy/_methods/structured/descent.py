@@ -185,7 +185,7 @@ class Descent:
         longest = GROWTH * np.maximum(search.steps, np.abs(self._last_move))
         longest = np.maximum(longest, search.least_steps()) if search.nit else np.inf * longest
         bends = 0.0 if model.indefinite is None else np.abs(model.indefinite.diagonal())
-        units = units_of(model.convex, search.least_steps(), longest, bends)
+        units = units_of(model.convex, search.least_steps(), longest, bends, origin=here.x)
         if penalties is None:
             search.take_units(model, units)
             self._take_metric(search.worth / search.steps**2)

@@ -189,3 +189,19 @@ def test_a_thin_valley_is_followed_or_owned_up_to(times, degree, loss):
     result = solve(lambda p: loss(np.polyval(p, times) - y).sum(), np.zeros(degree + 1))
     assert result.success or (times.std() / times.mean()) ** degree < 1e-11
     assert not result.success or result.fun == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize("limit", [1e10, 1e20, 1e300])
+def test_bounds_that_stand_for_infinity(limit):
+    box = Bounds(-limit, limit)
+    assert_global(solve(lambda x: np.abs(x - 1).sum(), np.zeros(3), bounds=box), 0)
+    assert_global(solve(lambda x: np.hypot(x - 1, 1).sum(), np.zeros(3), bounds=box), 3)
+
+
+def test_a_fill_value_does_not_hide_the_fit():
+    rng = np.random.default_rng(0)
+    a, y = rng.normal(size=(40, 3)), rng.normal(size=39)
+    fits = [
+        solve(lambda p, v=v: np.abs(a @ p - np.r_[v, y]).sum(), np.zeros(3)) for v in (99, 1e37)
+    ]
+    np.testing.assert_allclose(fits[1].x, fits[0].x, atol=1e-8)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import line_search
 
 from nscy import minimize, problems
-from nscy._methods.catalog import CATALOG
+from nscy._methods.catalog import ALL_METHODS
 from nscy._testing.compiled import ArcSearch, NullStepSearch, StepModel, WeakWolfeSearch
 
 from .common import FunAndJac, sizes
@@ -20,13 +20,13 @@ Search = Callable[[np.ndarray, float, np.ndarray], object]
 
 def oracle_and_settings(fun_and_jac: FunAndJac, x0: np.ndarray) -> list[Any]:
     """What a solve hands to a method's constructor."""
-    spec, handed = CATALOG["vmnc"], []
+    spec, handed = ALL_METHODS["vmnc"], []
 
     def solver(*arguments: Any) -> Any:
         handed[:] = arguments
         return spec.solver(*arguments)
 
-    with patch.dict(CATALOG, {spec.name: replace(spec, solver=solver)}):
+    with patch.dict(ALL_METHODS, {spec.name: replace(spec, solver=solver)}):
         minimize(fun_and_jac, x0, jac=True, method=spec.name, options={"maxiter": 0})
     return handed
 

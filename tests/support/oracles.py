@@ -4,7 +4,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 from nscy import minimize
-from nscy._methods.catalog import CATALOG
+from nscy._methods.catalog import ALL_METHODS
 
 
 class Recorded:
@@ -20,13 +20,13 @@ class Recorded:
 
 def oracle_and_settings(method, fun_and_jac, x0, **options):
     """What the front door hands to a method's constructor."""
-    spec, handed = CATALOG[method], []
+    spec, handed = ALL_METHODS[method], []
 
     def solver(*arguments):
         handed.extend(arguments)
         return spec.solver(*arguments)
 
     options["maxiter"] = 0
-    with patch.dict(CATALOG, {spec.name: replace(spec, solver=solver)}):
+    with patch.dict(ALL_METHODS, {spec.name: replace(spec, solver=solver)}):
         minimize(fun_and_jac, x0, jac=True, method=method, options=options)
     return handed

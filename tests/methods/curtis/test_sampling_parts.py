@@ -19,7 +19,7 @@ from scipy import stats
 
 import nscy
 from nscy import problems
-from nscy._methods.catalog import CATALOG
+from nscy._methods.catalog import ALL_METHODS
 from nscy._testing.compiled import (
     DampedMetric,
     DenseMetric,
@@ -47,13 +47,13 @@ def random_pair(rng, n):
 
 
 def oracle_for(fun, jac, x0):
-    found, spec = [], CATALOG["svano-bfgs"]
+    found, spec = [], ALL_METHODS["svano-bfgs"]
 
     def capture(oracle, settings):
         found.append(oracle)
         return spec.solver(oracle, settings)
 
-    with patch.dict(CATALOG, {spec.name: replace(spec, solver=capture)}):
+    with patch.dict(ALL_METHODS, {spec.name: replace(spec, solver=capture)}):
         nscy.minimize(fun, x0, jac=jac, method=spec.name, options={"maxiter": 0})
     return found[0]
 

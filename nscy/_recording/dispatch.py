@@ -59,13 +59,16 @@ def _with_arrays(function: Any, arguments: tuple[Any, ...]) -> Any:
     """Lists of single numbers become arrays, which a rule may hand to NumPy as they are."""
     if function in (getitem, setitem, np.block) or list not in map(type, arguments):
         return arguments
-    return [recorded(a) if _is_table(a) and compiled.holds_recorded(a) else a for a in arguments]
+    return [recorded(a) if _table_shape(a) and compiled.holds_recorded(a) else a for a in arguments]
 
 
-def _is_table(value: Any) -> bool:
-    return type(value) is list and all(
-        isinstance(entry, Number | float | int) or _is_table(entry) for entry in value
-    )
+def _table_shape(value: Any) -> tuple[int, ...] | None:
+    """None unless it is a number, or a list of tables of one shape."""
+    if type(value) is not list:
+        return () if isinstance(value, Number | float | int) else None
+    shapes = set(map(_table_shape, value))
+    shape = shapes.pop() if shapes else ()
+    return None if shapes or shape is None else (len(value), *shape)
 
 
 def _rule(function: Any) -> Callable[..., Any]:

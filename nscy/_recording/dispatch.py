@@ -66,9 +66,9 @@ def _table_shape(value: Any) -> tuple[int, ...] | None:
     """None unless it is a number, or a list of tables of one shape."""
     if type(value) is not list:
         return () if isinstance(value, Number | float | int) else None
-    shapes = set(map(_table_shape, value))
-    shape = shapes.pop() if shapes else ()
-    return None if shapes or shape is None else (len(value), *shape)
+    found = set(map(_table_shape, value))
+    shape = found.pop() if found else ()
+    return None if found or shape is None else (len(value), *shape)
 
 
 def _rule(function: Any) -> Callable[..., Any]:

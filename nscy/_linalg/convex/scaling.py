@@ -121,6 +121,10 @@ def units_of(
     if most_gain := gains.max():
         curved = np.minimum(_ratio(np.sqrt(most_gain), np.sqrt(curvatures), np.inf), limits)
         steps = np.where(in_rows | (curved == np.inf), np.minimum(steps, FAR**0.5 * curved), curved)
+        # Nothing but its cost gives a unit to a variable that is in no row and has no curvature.
+        room = np.minimum(np.where(problem.costs > 0, -problem.lower, problem.upper), limits)
+        is_lone = (in_column == 0) & (curvatures == 0)
+        steps = np.maximum(steps, np.minimum(_ratio(most_gain, costs * is_lone, 0), room))
     steps *= zoom
     rows = rows_for(steps)
     rows = np.where(is_slack, np.maximum(rows, np.abs(problem.offsets) / FAR), rows)

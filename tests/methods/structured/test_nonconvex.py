@@ -26,6 +26,12 @@ def test_a_curved_valley():
     assert_local(solve(lambda x: 10 * abs(x[1] - x[0] ** 2) + (1 - x[0]) ** 2, [-1.2, 1.0]), 0)
 
 
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
+def test_a_variable_without_kinks_or_curvature_takes_its_unit_from_its_slope(unit):
+    result = solve(lambda p: 3 * np.log(p[1]) + (2 - p[0] / unit) / p[1], [0, 1.0])
+    assert not result.success  # f falls without end as p[0] grows
+
+
 def test_hock_and_schittkowski_71_with_its_multipliers():
     rules = [
         {"type": "ineq", "fun": lambda x: np.prod(x) - 25},

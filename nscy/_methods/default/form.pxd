@@ -56,6 +56,8 @@ cdef class Form(Method):
     # For the audit. The plane of the last solve, for a Certificate; returns its radius.
     cdef double aggregate(self, double* gradient, double* error) noexcept nogil
     cdef double gap(self) noexcept nogil
+    # The decrease that is likely to be left after a convergence; `gap` is on the safe side.
+    cdef double shortfall(self) noexcept nogil
     cdef bint is_feasible(self) noexcept nogil
     # Whether a point inside the bounds also meets the linear constraints.
     cdef bint admits(self, const double* x) noexcept nogil

@@ -67,6 +67,9 @@ cdef class Form(Method):
         self.aggregate(self.scratch, &error)
         return self.accuracy.gap(self.x, self.scratch, error)
 
+    cdef double shortfall(self) noexcept nogil:
+        return self.measure
+
     cdef bint is_feasible(self) noexcept nogil:
         return True
 

@@ -71,6 +71,22 @@ def test_poles_on_the_edge_are_kept_clear_of_from_an_infeasible_start(seed, as_r
     assert_solved(result, np.sqrt(floor * price).sum() ** 2 / (total / 3))
 
 
+def test_nothing_that_was_measured_on_a_pole_outlasts_the_move_inside():
+    for seed in range(120):  # in a few, the iterate is trapped on a pole while still infeasible
+        rng = np.random.default_rng(seed)
+        floor, price = rng.uniform(0.05, 0.3, 4), rng.uniform(90, 450, 4)
+        total = 1.5 * price @ floor
+        budget = {"type": "ineq", "fun": lambda x, a, b: b - a @ x, "args": (price, total)}
+        result = minimize(
+            lambda x, floor: np.sum(floor / (x - floor)),
+            np.ones(4),
+            (floor,),
+            jac="auto",
+            constraints=[budget, LinearConstraint(np.eye(4), floor)],
+        )
+        assert_solved(result, np.sqrt(floor * price).sum() ** 2 / (total / 3))
+
+
 def test_a_start_where_f_has_no_value_is_moved_inside():
     rule = {"type": "ineq", "fun": lambda x: x - 2}
     assert_solved(minimize(lambda x: np.sum(x - np.log(x - 2)), [0, 1], constraints=rule), 6)

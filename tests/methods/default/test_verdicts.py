@@ -44,6 +44,19 @@ def test_families_from_practice_get_the_right_verdict(name, seed):
     case = families.draw(name, seed, practice.FAMILIES)
     result = families.solve(case, seed)
     assert families.verdict(case, result) == "right", result.message
+    result = families.solve(case, seed, jac="auto")
+    assert families.verdict(case, result) == "right", result.message
+
+
+def test_a_least_value_of_a_few_tolerances_is_not_taken_for_zero():
+    for seed in range(40):
+        case = families.draw("yields", seed, practice.FAMILIES)
+        assert families.verdict(case, families.solve(case, seed)) == "right", seed
+
+
+def test_a_faint_pole_is_seen_beside_a_steep_slope():
+    case = families.draw("strata", 1455, practice.FAMILIES)
+    assert families.verdict(case, families.solve(case, 0, jac="auto")) == "right"
 
 
 def test_equalities_that_pin_variables_at_zero_are_feasible():

@@ -205,10 +205,11 @@ def polish_small_value(Evidence evidence):
     """A tolerance from the fall may be a large part of an f that ends near, but not at, 0."""
     cdef Accuracy accuracy = evidence.stage.accuracy
     cdef double f = abs(evidence.best.f)
-    if evidence.claim is None or evidence.stage.limited or not (
-            evidence.gap < INFINITY and accuracy.relative < LIMITED_ACCURACY
-            and max(WORTHWHILE * evidence.claim[1], CLEARLY * accuracy.rounding) < f
-            < PROVEN * accuracy.tolerance and evidence.is_first(polish_small_value)):
+    if evidence.claim is None or evidence.stage.limited or evidence.gap == INFINITY:
+        return None
+    cdef double left = min(evidence.claim[1], evidence.stage.form.shortfall())
+    if not (max(WORTHWHILE * left, CLEARLY * accuracy.rounding) < f < PROVEN * accuracy.tolerance
+            and accuracy.relative < LIMITED_ACCURACY and evidence.is_first(polish_small_value)):
         return None
     accuracy.limit_scale(f * LIMITED_ACCURACY / accuracy.relative)
     return Resume(None)

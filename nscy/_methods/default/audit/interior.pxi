@@ -109,9 +109,13 @@ cdef class Interior:
 
     cdef bint is_pole(self, x) except -1:
         """Whether f climbs faster and faster on the way out to x, which is about on the edge."""
-        cdef double near = self._value(x, NEAR_EDGE), nearer = self._value(x, NEAR_EDGE ** 2)
-        return not isfinite(nearer) or fabs(nearer - near) > 10 * fabs(
-            near - self._value(x, NEAR_EDGE ** 0.5))
+        cdef double far = self._value(x, NEAR_EDGE ** 0.5), near = self._value(x, NEAR_EDGE), nearer
+        for power in (2, 3):  # at first, a steep slope may hide a faint pole
+            nearer = self._value(x, NEAR_EDGE ** power)
+            if not isfinite(nearer) or fabs(nearer - near) > 10 * fabs(near - far):
+                return True
+            near = nearer
+        return False
 
     def __call__(self, x) -> bool:
         cdef double inside = 0, outside = 1, t
@@ -150,9 +154,10 @@ def seek_interior(Evidence evidence):
     cdef Interior interior = stage.find_interior()
     if interior is None or not stage.is_defined_at(interior.centre):
         return None
-    if not evidence.best.violation and interior.is_pole(evidence.point()):
+    # Units and slopes from outside may be those of a pole too.
+    if evidence.best.violation or interior.is_pole(evidence.point()):
         return Resume(interior.centre, anew=True)
     if not is_lost:
         return stage.dismiss_interior()
     gateway.domain.surveys += 1  # differences may have been fitted to a pole
-    return Resume(interior.centre if evidence.best.violation else evidence.point())
+    return Resume(evidence.point())

@@ -136,14 +136,16 @@ cdef class Stage:
         self.gateway.domain.ceiling = INFINITY  # a pole can feign a cliff
         interior, x = Interior(self.gateway), self.gateway.best.point
         sizes = np.maximum(np.abs(x), np.abs(self.start_point()))
+        # Sizes that were measured beside a pole mean nothing, so those of x itself come first.
+        choices = [sizes]
         if self.gateway.domain.sizes:
-            sizes = np.maximum(sizes, to_array(self._n, self.gateway.domain.sizes))
-        # Powers of two, so that the bounds stay exact.
-        sizes = units_from(np.where(sizes > 1e-9 * sizes.max(), sizes, 0), self.lens.all_units())
-        if not interior.seek_centre(x, sizes, self.settings):
-            return None
-        self.gateway.excludes = interior
-        return interior
+            choices.append(np.maximum(sizes, to_array(self._n, self.gateway.domain.sizes)))
+        for sizes in choices:
+            known = np.where(sizes > 1e-9 * sizes.max(), sizes, 0)
+            # Powers of two, so that the bounds stay exact.
+            if interior.seek_centre(x, units_from(known, self.lens.all_units()), self.settings):
+                self.gateway.excludes = interior
+                return interior
 
     cdef object dismiss_interior(self):
         self._sought_interior, self.gateway.excludes = False, None

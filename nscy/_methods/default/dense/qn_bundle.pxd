@@ -23,6 +23,7 @@ cdef class QnBundle(Form):
     cdef bint rechecks  # with better gradients, and without the cuts that held the steps in
     cdef Py_ssize_t calls_before_challenges
     cdef double gain_since_challenge
+    cdef double smooth_decrease  # predicted before them; infinite if f was not smooth
 
     # From an iterate that has been set anew, with the metric as it is.
     cdef void go_on(self) noexcept nogil

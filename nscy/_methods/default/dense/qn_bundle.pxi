@@ -281,6 +281,7 @@ cdef class QnBundle(Form):
         cdef double before = 0
         if self.challenges == 0:
             self.calls_before_challenges = self.oracle.nfev
+            self.smooth_decrease = self.model.decrease if self.roughness < SMOOTH else INFINITY
             self.model.frame.factor.keep()
         self.gain_since_challenge, self.step_kind = 0, CHECK
         self.least_decrease, self.idle_steps = INFINITY, 0
@@ -316,6 +317,9 @@ cdef class QnBundle(Form):
 
     cdef double aggregate(self, double* gradient, double* error) noexcept nogil:
         return self.model.aggregate(gradient, error)
+
+    cdef double shortfall(self) noexcept nogil:
+        return min(self.measure, self.smooth_decrease) if self.challenges else self.measure
 
     cdef bint is_feasible(self) noexcept nogil:
         return self.model.is_feasible()

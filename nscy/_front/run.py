@@ -53,7 +53,9 @@ class Run:
         constraints = None
         if problem.constraint_count:
             tolerance, as_sparse = settings["feasibility_tolerance"], spec.sparse_rows(problem)
-            constraints = ConstraintSet(problem, x, tolerance, self._derivatives, as_sparse)
+            constraints = ConstraintSet(
+                problem, x, tolerance, self._derivatives, as_sparse, settings["maxtime"]
+            )
             x = constraints.start
         else:
             x = np.clip(x, *box) if box else x.copy()

@@ -108,7 +108,8 @@ class StructuredRun:
                     return start
             except (ValueError, ArithmeticError):
                 pass
-            x = nearest_feasible(x, problem.box, linear.matrix, (linear.lower, linear.upper))[0]
+            sides, maxtime = (linear.lower, linear.upper), self._settings["maxtime"]
+            x = nearest_feasible(x, problem.box, linear.matrix, sides, maxtime)[0]
             self._budget.grant()
         return self._plain_start(x)
 

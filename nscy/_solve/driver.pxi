@@ -107,6 +107,8 @@ cdef class Driver:
         copy(method.n, self._best.x, method.x)
         cdef bint finite = self._gateway.evaluate(method.x, &method.f, method.g)
         culprit = self._culprit()
+        if not feasible_start:  # the search for one may have been cut short
+            self._gateway.budget.check_clock()
         if not (method.mend_start(finite) if feasible_start else finite):
             self._end(NOT_FINITE, culprit, NAN, NAN)
             return False

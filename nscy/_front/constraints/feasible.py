@@ -4,6 +4,8 @@ It is projected by nonnegative least squares or, with many variables and few row
 subproblem. A linear program has the last word before "infeasible".
 """
 
+from time import monotonic
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -22,10 +24,17 @@ _MOST_DENSE = 4e6  # entries of such a problem; beyond, the linear program's poi
 _FIRST_ROWS = 128  # sides, whose projection takes a millisecond
 _HARMLESS = 1e-10  # a violation that no method would mend
 _UNLIKE = 1e6  # a ratio of units from which the plain distance is not tried first
+_LEAST_SECONDS = 1.0  # a feasible start is worth these, however short `maxtime` is
 
 
-def nearest_feasible(x0: Vector, box: Box | None, matrix: Matrix, rows: Box) -> tuple[Vector, bool]:
-    """A point near `x0` within the bounds, and whether it also meets the rows."""
+def nearest_feasible(
+    x0: Vector, box: Box | None, matrix: Matrix, rows: Box, maxtime: float | None = None
+) -> tuple[Vector, bool]:
+    """A point near `x0` within the bounds, and whether it also meets the rows.
+
+    A failure after `maxtime` does not show that there is none.
+    """
+    deadline = np.inf if maxtime is None else monotonic() + max(maxtime, _LEAST_SECONDS)
     box = box or (np.full(len(x0), -np.inf), np.full(len(x0), np.inf))
     clipped = np.clip(x0, *box)
     if _is_inside(clipped, matrix, rows):
@@ -35,11 +44,13 @@ def nearest_feasible(x0: Vector, box: Box | None, matrix: Matrix, rows: Box) -> 
     choices = [np.ones(len(x0)), natural]
     for units in choices[:: -1 if natural.max() > _UNLIKE * natural.min() else 1]:
         box_in_units = box[0] / units, box[1] / units
-        x, found = _nearest(x0 / units, box_in_units, times_columns(matrix, units), rows)
+        x, found = _nearest(x0 / units, box_in_units, times_columns(matrix, units), rows, deadline)
         if found:
             # What rounding left of an entry would pass for its size.
             x[(np.abs(x) < _EPSILON * np.abs(x0 / units)) & (box[0] <= 0) & (box[1] >= 0)] = 0
             return x * units, True
+        if monotonic() > deadline:
+            break
     return clipped, False
 
 
@@ -57,7 +68,9 @@ def _sum_error(count: int) -> float:
     return _EPSILON * count / 8
 
 
-def _nearest(x0: Vector, box: Box, matrix: Matrix, rows: Box) -> tuple[Vector, bool]:
+def _nearest(
+    x0: Vector, box: Box, matrix: Matrix, rows: Box, deadline: float
+) -> tuple[Vector, bool]:
     clipped = np.clip(x0, *box)
     # Each finite side becomes normals @ x >= levels, with unit normals.
     normals, levels = stacked([matrix, -matrix]), np.concatenate([rows[0], -rows[1]])
@@ -71,7 +84,7 @@ def _nearest(x0: Vector, box: Box, matrix: Matrix, rows: Box) -> tuple[Vector, b
         if needs_dense(matrix.shape[0], 0) and min(matrix.shape) * len(x) > _MOST_DENSE:
             return np.clip(x, *box)
         if len(x) <= _MANY_VARIABLES or needs_dense(matrix.shape[0], 0):
-            return _polished(x, box, normals, levels)
+            return _polished(x, box, normals, levels, deadline)
         for _ in range(2):  # the second pass takes out the rounding of the first
             found = nearest_point(x, *box, matrix, *rows)
             x = np.clip(x, *box) if found is None else found
@@ -83,7 +96,7 @@ def _nearest(x0: Vector, box: Box, matrix: Matrix, rows: Box) -> tuple[Vector, b
         x, normals, levels, max(256 * _EPSILON, _sum_error(len(x))), np.abs(x - x0).max() / 16
     ):
         return x, True
-    vertex = _nearest_by_linear_program(clipped, box, normals, levels)
+    vertex = _nearest_by_linear_program(clipped, box, normals, levels, deadline - monotonic())
     if vertex is None:
         return clipped, False
     x = polished(vertex)
@@ -94,13 +107,13 @@ def _meets(x: Vector, normals: Matrix, levels: Vector, tolerance: float, size: f
     return bool((levels - normals @ x <= tolerance * (abs(normals) @ np.abs(x) + size)).all())
 
 
-def _polished(x: Vector, box: Box, normals: Matrix, levels: Vector) -> Vector:
+def _polished(x: Vector, box: Box, normals: Matrix, levels: Vector, deadline: float) -> Vector:
     """Projections repeated until only rounding is left. Limits enter once they are violated."""
     lower, upper = box
     at_lower, at_upper = x <= lower, x >= upper
     entered, sizes, passes = np.full(len(levels), len(levels) <= _FIRST_ROWS), abs(normals), 0
     _let_in(entered, normals @ x - levels, len(x))
-    while passes < 4:
+    while passes < 4 and monotonic() < deadline:
         low, high = np.flatnonzero(at_lower), np.flatnonzero(at_upper)
         faces = np.zeros((len(low) + len(high), len(x)))
         faces[np.arange(len(faces)), np.r_[low, high]] = np.repeat([1, -1], [len(low), len(high)])
@@ -148,9 +161,11 @@ def _let_in(entered: NDArray[np.bool_], room: Vector, n: int) -> bool:
 
 
 def _nearest_by_linear_program(
-    x0: Vector, box: Box, normals: Matrix, levels: Vector
+    x0: Vector, box: Box, normals: Matrix, levels: Vector, seconds: float
 ) -> Vector | None:
     """The feasible point nearest in the 1-norm to `x0`, which is inside the box."""
+    if seconds <= 0:
+        return None
     n, gaps = len(x0), levels - normals @ x0
     scale = gaps.max()
     room = np.r_[box[1] - x0, x0 - box[0]] / scale
@@ -160,6 +175,7 @@ def _nearest_by_linear_program(
         A_ub=sparse.hstack([-rows, rows]),
         b_ub=-gaps / scale,
         bounds=np.column_stack([np.zeros(2 * n), room]),
+        options={"time_limit": seconds},
     )
     if solution.x is None:
         return None

@@ -55,13 +55,14 @@ class ConstraintSet:
         tolerance: float,
         derivatives: Derivatives,
         as_sparse: bool,
+        maxtime: float | None,
     ) -> None:
         box, rows = problem.box, problem.linear or _no_rows(problem.n)
         for position in range(problem.constraint_count):
             derivatives.report[f"constraint {position}"] = "linear"
         matrix = sparse.csr_array(rows.matrix) if as_sparse else dense(rows.matrix)
         row_range, kept = (rows.lower, rows.upper), rows.kept
-        self.start, self.feasible_start = nearest_feasible(x0, box, matrix, row_range)
+        self.start, self.feasible_start = nearest_feasible(x0, box, matrix, row_range, maxtime)
 
         fence = None
         if kept.any() and self.feasible_start:

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog
 
 from nscy import minimize
+from nscy._front.constraints import feasible
 
 
 def least_distance(target, box, rows, weights=1):
@@ -255,3 +256,37 @@ def test_a_minimax_fit_of_more_pieces_than_the_first_bundle_holds_is_exact(seed,
     result = minimize(fun, np.full(n, limit or 0.0), jac=True, bounds=limit and box)
     assert result.success and result.fun - least < 1e-8 * (fun(np.zeros(n))[0] - least)
     assert result.nfev < 15 * n and result.certificate.norm < 1e-4
+
+
+def distance_within_rows(n, count):
+    """From a corner of the box, where no variable is free to meet the rows."""
+    rng = np.random.default_rng(0)
+    matrix, inside = rng.random((count, n)), rng.random(n)
+    return {
+        "fun": lambda x: (np.abs(x - inside).sum(), np.sign(x - inside)),
+        "x0": np.zeros(n),
+        "jac": True,
+        "bounds": Bounds(0, 1),
+        "constraints": LinearConstraint(matrix, matrix @ inside, matrix @ inside),
+    }
+
+
+def test_a_corner_is_projected_without_a_linear_program(monkeypatch):
+    monkeypatch.delattr(feasible, "linprog")
+    assert minimize(**distance_within_rows(2000, 30), options={"maxiter": 0}).maxcv < 1e-9
+
+
+@pytest.mark.parametrize("jac", [True, "auto"])
+def test_a_projection_that_maxtime_ends_is_no_infeasibility(monkeypatch, jac):
+    monkeypatch.setattr(feasible, "_LEAST_SECONDS", 0)
+    problem = distance_within_rows(100, 30)
+    if jac == "auto":
+        problem |= {"fun": lambda x: np.abs(x - 0.5).sum(), "jac": jac}
+    result = minimize(**problem, options={"maxtime": 0})
+    assert result.status == 5 and result.maxcv > 1
+
+
+@pytest.mark.parametrize("method", ["qn-bundle", "lm-bundle"])
+def test_a_short_projection_is_finished_after_maxtime(method):
+    result = minimize(**distance_within_rows(400, 5), method=method, options={"maxtime": 0})
+    assert result.status == 5 and result.maxcv < 1e-9

@@ -1,6 +1,6 @@
 cimport cython
 
-from nscy._linalg.compiled cimport SimplexQP, Workspace
+from nscy._linalg.compiled cimport Interrupter, SimplexQP, Workspace
 from nscy._methods.default.limited.long_loops cimport Box, Face
 
 
@@ -11,6 +11,8 @@ cdef class LimitedSubproblem:
     # within the rows, which need a box. It leaves the weights in the bundle and in the rows.
     cdef LinearRows rows
     cdef Box box  # the caller's to set
+    cdef Interrupter interrupter  # None, or what may end the search for a face
+    cdef bint is_at_rest  # the cuts are 0, so the first wish of 0 is that of the first weights
     cdef double* direction
     cdef double* force  # -W^-1 d: the aggregate gradient plus the bounds' multipliers
     cdef readonly double squared_length  # d' W^-1 d
@@ -33,13 +35,14 @@ cdef class LimitedSubproblem:
     cdef Face* _face
     cdef Py_ssize_t _row_count
 
-    # May drop the metric's pairs. Returns False if the data overflowed.
+    # May drop the metric's pairs. Returns False if the data overflowed, or it was interrupted.
     cdef bint solve(self) noexcept nogil
     # point = x + t d, inside the box, and exactly on the bounds that a full step reaches.
     cdef void trial_point(self, double t, double* point) noexcept nogil
     # After x has moved by `step`: keeps the face as the next solve's first guess.
     cdef void follow_move(self, const double* step) noexcept nogil
 
+    cdef bint _is_due(self) noexcept nogil
     cdef bint _attempt(self) noexcept nogil
     cdef bint _find_face(self) noexcept nogil
     cdef void _shorten_dual_step(self) noexcept nogil

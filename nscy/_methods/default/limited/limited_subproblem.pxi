@@ -93,6 +93,8 @@ cdef class LimitedSubproblem:
             self.rows.measure(self.box.x)
         if self._attempt():
             return True
+        if self._is_due():
+            return False
         self._metric.count = 0
         if self._face:
             zero(self._bundle.n, self._wish)
@@ -110,6 +112,9 @@ cdef class LimitedSubproblem:
     cdef void follow_move(self, const double* step) noexcept nogil:
         if self._face:
             axpy(self._bundle.n, -1, step, self._wish)
+
+    cdef bint _is_due(self) noexcept nogil:
+        return self.interrupter is not None and self.interrupter.is_due()
 
     cdef bint _attempt(self) noexcept nogil:
         cdef Py_ssize_t n = self._bundle.n
@@ -144,7 +149,9 @@ cdef class LimitedSubproblem:
                         self.direction) <= FACE_FOUND and (
                     not self._row_count or self.rows.allows(self.direction)):
                 return True
-            if diagonal and tried:
+            if self._is_due():
+                return False
+            if diagonal and (tried or self.is_at_rest):
                 self._shorten_dual_step()
         if self._row_count:
             return False

@@ -69,6 +69,9 @@ cdef class LmBundle(Form):
         self.sweep = Sweep(oracle, projection)
         self._subproblem = LimitedSubproblem(
             self.metric, self.bundle, oracle.lower != NULL, self._rows)
+        self._subproblem.interrupter = (<Lens>oracle).gateway.budget
+        if projection is not None:
+            (<Projection>projection)._subproblem.interrupter = self._subproblem.interrupter
         self._subproblem.box = Box(self.x, oracle.lower, oracle.upper)
         self._point, self.scratch = self.trial.point.x, self._subproblem.force
         self._first_metric = settings["hess_inv0"]

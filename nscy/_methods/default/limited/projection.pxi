@@ -29,5 +29,6 @@ def nearest_point(x, lower, upper, matrix, row_lower, row_upper):
     cdef Workspace memory = Workspace()
     cdef double* point = memory.copy_of(x, n)
     cdef Projection projection = Projection(n, matrix, row_lower, row_upper)
+    projection._subproblem.is_at_rest = True
     if projection.move(point, memory.copy_of(lower, n), memory.copy_of(upper, n)):
         return to_array(n, point)

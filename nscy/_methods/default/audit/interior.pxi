@@ -123,7 +123,8 @@ cdef class Interior:
         met = self._rooms(x) <= least
         if (met & self._has_pole).any() or not (met & ~self._is_harmless).any():
             return bool((met & self._has_pole).any())
-        for _ in range(30):  # to where the way from the centre first meets one of those
+        # To where the way from the centre first meets one of those. x may be very far beyond.
+        while outside - inside > NEAR_EDGE ** 3 * outside:
             t = (inside + outside) / 2
             found = (self._rooms(self.centre + t * (x - self.centre)) <= least) & ~self._is_harmless
             inside, outside, met = (inside, t, found) if found.any() else (t, outside, met)

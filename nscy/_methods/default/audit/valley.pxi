@@ -207,11 +207,13 @@ def solve_along_valley(Evidence evidence, bint has_stopped):
         # It starts on the level set, and the constant gives its first step the right length.
         start = np.full(basis.shape[1], basis.shape[1] ** -0.5)
         tol = max(accuracy.relative * accuracy.scale / rise, 1e-10)
-        settled = solve_aside(
+        _, value, settled = solve_aside(
             lambda z: 1 + terrain.height(origin + basis @ z),
             (lambda z: terrain.slope(origin + basis @ z) @ basis) if terrain.has_slopes else None,
             start if axes.box is None else start.clip(*axes.box), axes.box,
-            stage.settings | {"tol": tol}, None, rounding)[2]
+            stage.settings | {"tol": tol}, None, rounding)
+        # One that did not even come back down to the best point has found no minimum.
+        settled &= value - 1 <= REAL_GAIN * (tol + rounding + accuracy.tolerance / rise)
         lowest = abs(terrain.level + terrain.lowest * rise)
         if axes.hidden_height(lowest / rise) * rise > LIMITED_ACCURACY * accuracy.scale:
             evidence.unresolved_value = lowest

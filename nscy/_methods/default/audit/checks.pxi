@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 
 from nscy._linalg.compiled cimport Workspace, to_array
@@ -93,6 +94,18 @@ cdef bint doubts_units(Evidence evidence) except -1:
             or accuracy.first_value - evidence.best.f < DOUBTFUL * accuracy.rounding)
 
 
+cdef object sizes_by_slopes(Evidence evidence):
+    """A slope so steep that its size could hardly move x was seen elsewhere, as on a pole."""
+    cdef Accuracy accuracy = evidence.stage.accuracy
+    cdef Incumbent best = evidence.best
+    cdef Py_ssize_t i
+    units = evidence.stage.lens.all_units()
+    for i in range(evidence.n):
+        if best.g[i] and accuracy.reach(i) * units[i] < CLEARLY * DBL_EPSILON * abs(best.x[i]):
+            accuracy.steepest[i] = abs(best.g[i]) * units[i]
+    return units * [accuracy.reach(i) for i in range(evidence.n)]
+
+
 def measure_units(Evidence evidence):
     """In the wrong units a variable seems not to matter, or hides all the others."""
     cdef Stage stage = evidence.stage
@@ -103,7 +116,7 @@ def measure_units(Evidence evidence):
         return None
     x, limits = evidence.point(), stage.user_constraints
     assumed = stage.travelled() * stage.lens.all_units()
-    sizes = stage.lens.all_units() * [stage.accuracy.reach(i) for i in range(evidence.n)]
+    sizes = sizes_by_slopes(evidence)
     # Exact slopes will do where looks along the axes would leave the linear rows.
     if evidence.n <= MOST_SURVEYED and (
             gateway.estimated or limits is None or not len(limits.row_lower)):
@@ -152,16 +165,14 @@ def nudge_off_saddle(Evidence evidence):
     """From a start on a line of symmetry, no gradient leads off it."""
     cdef Stage stage = evidence.stage
     cdef BlindSpots spots = stage.blind_spots
-    # With a doubtful gap the multipliers may be wrong, so the nudges are made again without one.
-    key = nudge_off_saddle, evidence.gap > DOUBTFUL
-    if stage.form.is_vertex or not evidence.is_first(key):
+    if stage.form.is_vertex or not evidence.is_first(nudge_off_saddle):
         return None
     # Only a run can follow a kink. That is cheap with residuals, or if there has been none yet.
     cdef bint affordable = stage.form.is_unit_free or evidence.n <= FEW and not (
         evidence.best.f < evidence.best.first_value)
     if spots.find_saddle(stage.form, stage.constraints):
         if evidence.is_first("saddle"):  # a run may come back to the saddle by ill luck
-            evidence.allow_again(key)
+            evidence.allow_again(nudge_off_saddle)
     elif not (spots.met_kink and affordable):
         return None
     return Resume(to_array(evidence.n, spots.point) * stage.lens.all_units())

@@ -63,7 +63,7 @@ cdef class Evidence:
             # The run may have ended far above, and a tolerance belongs to the point being judged.
             self.stage.accuracy.forget_noise()
             self.stage.accuracy.move_to(self.best.x, self.best.f, self.best.g, 0)
-        cdef double tolerance = form.accuracy.tolerance, yardstick = form.accuracy.yardstick()
+        cdef double yardstick = form.accuracy.yardstick()
         if self.best.violation < self._violation / 2 or not self.best.violation and (
                 self._value - self.best.f > min(
                     REAL_GAIN * self.stage.accuracy.tolerance,
@@ -89,8 +89,7 @@ cdef class Evidence:
         if self.claim is not None and not self.witnesses:
             self.witnesses = 1
         elif self.claim is not None and is_new_run:
-            # Blurred cuts stop each run at a height of its own.
-            self.witnesses += not self.blurred or form.f - self.best.f <= REAL_GAIN * tolerance
+            self.witnesses += 1
         return 0
 
     cdef void forget(self):

@@ -15,7 +15,6 @@ cdef double KINK_LOCALITY = 0.01  # unless the constraints have looked convex
 # Steps beyond n for which cuts outlast the last kink. One from a smooth constraint is no kink,
 # and with a cut from the other side of an equality it would cancel any gradient.
 cdef Py_ssize_t KINK_LIFE = 10
-cdef double MOST_SHORTENING = 10
 cdef double AMBITION = 0.9  # most of the violation that the weight makes a step remove
 cdef double RAISE = 4
 cdef Py_ssize_t MOST_RAISES = 30  # of the weight, in one solve
@@ -305,9 +304,6 @@ cdef class PenaltyModel(PolyhedralModel):
         PolyhedralModel.learn(self, trial)
         self.frame.factor.whiten(turn, self._work)
         axpy(n, 1, self._work, self.q)
-        # The penalty has a curvature that the Lagrangian lacks, and that cut this step short.
-        if trial.t < 1 and dot(n, self.p, self.q) < dot(n, self.p, self.p):
-            axpy(n, min(1 / trial.t, MOST_SHORTENING), self.p, self.q)
         if trial.serious:
             self.relinearize()
 

@@ -21,7 +21,6 @@ cdef class QnBundle(Form):
     # The challenges of an apparent convergence.
     cdef Py_ssize_t challenges  # widenings in a row without gain
     cdef bint rechecks  # with better gradients, and without the cuts that held the steps in
-    cdef Py_ssize_t calls_before_challenges
     cdef double gain_since_challenge
     cdef double smooth_decrease  # predicted before them; infinite if f was not smooth
 

@@ -32,7 +32,6 @@ cdef double NARROWING = 0.94  # of all of J, after a null step
 cdef double FULL_NARROWING = 0.4  # over n
 
 cdef double CHALLENGE = 30  # of all of J, when the predicted decrease is below the tolerance
-cdef double CHALLENGE_SHARE = 0.1  # of all calls, after which the least number of them will do
 cdef double LEAST_CHALLENGES = 2
 cdef double MOST_CHALLENGES = 10
 cdef Py_ssize_t WIDENINGS = 6  # in a row, until the model has a step to offer
@@ -256,8 +255,7 @@ cdef class QnBundle(Form):
     cdef bint _has_withstood(self) noexcept nogil:
         if self.challenges >= MOST_CHALLENGES:
             return True
-        if self.challenges < LEAST_CHALLENGES or (
-                self.calls_before_challenges > (1 - CHALLENGE_SHARE) * self.oracle.nfev):
+        if self.challenges < LEAST_CHALLENGES:
             return False
         # More challenges may find a certificate, for less than the audit's second opinion costs.
         return self.n > FEW or self.gap() <= DOUBTFUL * self.accuracy.yardstick()
@@ -278,15 +276,12 @@ cdef class QnBundle(Form):
 
     cdef int challenge(self) except -1 nogil:
         """A collapsed metric looks like convergence, so widen it and see whether f falls."""
-        cdef double before = 0
         if self.challenges == 0:
-            self.calls_before_challenges = self.oracle.nfev
             self.smooth_decrease = self.model.decrease if self.roughness < SMOOTH else INFINITY
             self.model.frame.factor.keep()
         self.gain_since_challenge, self.step_kind = 0, CHECK
         self.least_decrease, self.idle_steps = INFINITY, 0
         for _ in range(WIDENINGS):
-            before = self.model.decrease
             self.model.stretch(CHALLENGE)
             self.challenges += 1
             if not self.solve():
@@ -295,9 +290,6 @@ cdef class QnBundle(Form):
                 return RUNNING
             if self.is_certain():
                 break
-        # A decrease that still follows the metric, unchecked by any cut, was merely out of sight.
-        if self.model.decrease > CHALLENGE * before and not self.is_certain():
-            return self.propose_stall()
         return self.propose_convergence()
 
     cdef int propose_convergence(self) except -1 nogil:

@@ -36,8 +36,6 @@ cdef class LimitedBundle:
     # Follows W *= factor.
     cdef void stretch(self, double factor) noexcept nogil
     cdef double least_error(self) noexcept nogil
-    # The older cut whose gradient is nearest to the newest, if it is much nearer than the center's.
-    cdef Py_ssize_t twin_of_newest(self, const double* diagonal) noexcept nogil
     # The weighted mean of the cuts.
     cdef Cut aggregate(self, double* gradient) noexcept nogil
 

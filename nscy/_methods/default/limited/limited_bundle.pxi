@@ -5,11 +5,10 @@ from libc.math cimport fabs, sqrt
 
 from nscy._linalg.compiled cimport Workspace
 from nscy._linalg.kernels cimport combine, copy, dot, zero
-from nscy._methods.default.limited.long_loops cimport BLOCK, mix, weighted_distance
+from nscy._methods.default.limited.long_loops cimport BLOCK, mix
 
 # Each cut costs time in every subproblem, so one that has gone unused this often is dropped.
 cdef Py_ssize_t MOST_IDLE = 4
-cdef double TWIN_DISTANCE = 0.1  # squared, as a share of the distance to the center's gradient
 
 
 @cython.final
@@ -85,21 +84,6 @@ cdef class LimitedBundle:
         for j in range(self.count):
             least = min(least, self.cuts[j].error)
         return least
-
-    cdef Py_ssize_t twin_of_newest(self, const double* diagonal) noexcept nogil:
-        cdef Py_ssize_t j, start = 0, length, twin = self.center, newest = self.count - 1
-        zero(newest, self._sums)
-        while start < self.n:
-            length = min(<Py_ssize_t>BLOCK, self.n - start)
-            for j in range(newest):
-                self._sums[j] += weighted_distance(
-                    length, diagonal + start, self.rows[newest] + start, self.rows[j] + start)
-            start += length
-        self._sums[twin] *= TWIN_DISTANCE
-        for j in range(newest):
-            if self._sums[j] < self._sums[twin]:
-                twin = j
-        return twin
 
     cdef Cut aggregate(self, double* gradient) noexcept nogil:
         cdef Cut mean = Cut(0, 0, 0, 0)

@@ -11,7 +11,6 @@ cdef class LmBundle(Form):
     cdef double predicted  # the last decrease that the bundle predicted
     cdef bint slowed  # the bundle steps have stopped paying, so the next step begins a sweep
     cdef bint checking  # they gain next to nothing, and sweeps are testing for convergence
-    cdef readonly Py_ssize_t sweeps
 
     cdef LimitedSubproblem _subproblem
     cdef LinearRows _rows  # None if there are none

@@ -36,18 +36,17 @@ cdef double DECADE_GROWTH = 0.3  # for each call of a sweep that did better than
 # How hot, at first. What a sweep gains along a flat valley grows with its heat and its length. But
 # heat also moves the floor, which hides a short edge, so a long sweep is cooler.
 cdef double SWEEP_HEAT = 3  # times the last sweep's gain
-cdef double WINDOW_HEAT = 5  # times the last window's gain
 cdef double LEAST_HEAT = 2e-3  # times the scale of f
 
 # What follows.
 cdef double HANDOVER = 2  # the bundle's metric, as a multiple of the sweep's last
-cdef double IDLE_HANDOVER = 100  # the same after a sweep that gained nothing
 cdef double THOROUGH_DECADE = 600  # only a sweep this slow would show a gap near the tolerance
 cdef double BALANCE_SLACK = 100  # how far above the least gain that counts gradients may cancel
 cdef double PATIENT_DECADE = 300  # from here on, a sweep that was stranded counts as a failure
 cdef double ALIGNED = 2
 cdef double VANISHED = 1e-5  # an alignment that speaks for a minimum by itself
 cdef double STRANDING_SLACK = 30  # times the accuracy asked for, and more for slower sweeps
+cdef double CLEAN_HEAT = 300  # coming down unaided from here makes up for being stranded higher
 cdef Py_ssize_t MOST_FAILURES = 4
 
 
@@ -199,32 +198,22 @@ cdef class LmBundle(Form):
         cdef double* gradient = self.bundle.rows[self.bundle.count]
         cdef double* s = self.metric.steps[self.metric.count]
         cdef double* y = self.metric.changes[self.metric.count]
-        cdef double* twin_y = self._subproblem.direction
+        cdef double* on_rows = self._subproblem.direction
         cdef double change = trial.point.f - self.f, curvature = self._pair.sy, share
         cdef double foreseen = trial.t * trial.t * self._subproblem.squared_length
-        cdef Py_ssize_t twin = self.bundle.center
         # The error of a far cut is a small difference of large numbers, so it is rounded up.
         self.bundle.add(self._pair.sg + curvature - change + 4 * DBL_EPSILON * fabs(change),
                         sqrt(foreseen), sqrt(self._pair.ss))
         if self._rows is None:
             self.sweep.record(gradient)
         else:
-            copy(self.n, gradient, twin_y)
-            self._rows.add_to(self._rows.multipliers, twin_y)
-            self.sweep.record(twin_y)
+            copy(self.n, gradient, on_rows)
+            self._rows.add_to(self._rows.multipliers, on_rows)
+            self.sweep.record(on_rows)
         self.accuracy.observe(gradient, change)
         self.metric.rate_roughness(self._pair, change)
         self._rough_steps += self.metric.roughness > 0.5
-
-        # Where a few pieces meet, a jump between them says nothing about single variables.
-        if self.sweeps:
-            twin = self.bundle.twin_of_newest(self.metric.diagonal)
-        if twin == self.bundle.center:
-            self.metric.learn_diagonal(s, y, self._pair, trial.serious)
-        else:
-            self.metric.learn_diagonal(s, twin_y, make_pair(
-                self._subproblem.box, self.n, self.metric.diagonal, self._point,
-                self.bundle.rows[twin], gradient, s, twin_y), trial.serious)
+        self.metric.learn_diagonal(s, y, self._pair, trial.serious)
 
         if trial.serious:
             self.step_kind = SERIOUS
@@ -290,12 +279,11 @@ cdef class LmBundle(Form):
         if self.checking:
             self._decade = max(self._decade, CHECK_DECADE)
         heat *= min(CHECK_DECADE / self._decade, 1)
-        heat = max(heat, SWEEP_HEAT * self._sweep_gain, WINDOW_HEAT * self._window_gain)
+        heat = max(heat, SWEEP_HEAT * self._sweep_gain)
         self._alignment = self._bundle_alignment() if self.checking else INFINITY
         if self._rows is not None:
             self.sweep.set_multipliers(self._rows.multipliers)
         self.sweep.begin(self, max(min(heat, 0.3 * reach), 30 * self._enough()), self._decade)
-        self.sweeps += 1
         self.slowed = False
 
     cdef double _bundle_alignment(self) noexcept nogil:
@@ -326,7 +314,7 @@ cdef class LmBundle(Form):
         if won and (gained or self.metric.roughness >= 0.5):
             self.metric.count = 0
             self.sweep.last_diagonal(self.metric.diagonal)
-            self.metric.stretch(HANDOVER if gained else IDLE_HANDOVER)
+            self.metric.stretch(HANDOVER)
         elif gained:
             self.metric.count = 0
         self.bundle.restart(self.g)
@@ -341,8 +329,10 @@ cdef class LmBundle(Form):
         cdef bint balanced = (self._alignment <= CANCELLED
                               or self.sweep.balanced_at <= BALANCE_SLACK * enough)
         # Where a walk is stranded, the best point may be too. Low down, a second walk settles it.
-        cdef double stranded_at = 0 if self._alignment <= VANISHED else self.sweep.stranded_at
-        cdef bint hurried = stranded_at > (
+        cdef bint clean = self.sweep.clean_from >= CLEAN_HEAT * enough
+        cdef bint excused = self._alignment <= VANISHED or clean and patience > 1
+        cdef double stranded_at = 0 if excused else self.sweep.stranded_at
+        cdef bint hurried = not clean and stranded_at > (
             STRANDING_SLACK * patience ** 2 * accuracy + self.accuracy.rounding)
         # What a sweep gains along a flat valley grows with the square of its length.
         self._negligible = self.accuracy.rounding + accuracy * min(

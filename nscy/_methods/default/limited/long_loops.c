@@ -73,16 +73,6 @@ NSCY_DISPATCH void nscy_mix(ptrdiff_t count, double *const *rows, const double *
     }
 }
 
-NSCY_DISPATCH double nscy_weighted_distance(ptrdiff_t n, const double *weight, const double *a,
-                                            const double *b)
-{
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (ptrdiff_t i = 0; i < n; i++)
-        sum += weight[i] * (a[i] - b[i]) * (a[i] - b[i]);
-    return sum;
-}
-
 NSCY_DISPATCH void nscy_split_face(nscy_box box, ptrdiff_t start, ptrdiff_t n,
                                    const double *diagonal, const double *wish, ptrdiff_t count,
                                    double *const *steps, nscy_face *face)

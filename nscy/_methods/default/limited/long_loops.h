@@ -34,7 +34,6 @@ void nscy_cross(ptrdiff_t a_count, double *const *a, ptrdiff_t b_count, double *
                 ptrdiff_t start, ptrdiff_t n, const double *weight, double *out, ptrdiff_t stride);
 void nscy_mix(ptrdiff_t count, double *const *rows, const double *weights, ptrdiff_t start,
               ptrdiff_t n, double *out);
-double nscy_weighted_distance(ptrdiff_t n, const double *weight, const double *a, const double *b);
 
 void nscy_split_face(nscy_box box, ptrdiff_t start, ptrdiff_t n, const double *diagonal,
                      const double *wish, ptrdiff_t count, double *const *steps, nscy_face *face);

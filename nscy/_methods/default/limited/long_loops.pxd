@@ -48,9 +48,6 @@ cdef extern from "long_loops.h" nogil:
     void mix "nscy_mix"(
         Py_ssize_t count, double** rows, const double* weights, Py_ssize_t start, Py_ssize_t n,
         double* out)
-    # sum_i weight[i] (a[i] - b[i])^2
-    double weighted_distance "nscy_weighted_distance"(
-        Py_ssize_t n, const double* weight, const double* a, const double* b)
 
     # A `wish` is a step before it is cut back to the box; it holds the variables that it takes to
     # a bound or beyond. This fills `face` for one block, and steps[count] with the held variables'

@@ -12,6 +12,7 @@ cdef class Sweep:
     cdef Py_ssize_t calls  # in this sweep
     # The greatest height above the best value at which it cooled faster than it came down, or 0.
     cdef double stranded_at
+    cdef double clean_from  # the temperature at which it last left the best point
     cdef double* origin
     cdef double origin_value
     cdef double temperature  # the decrease that the gradient predicts for a step without momentum

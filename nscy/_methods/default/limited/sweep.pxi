@@ -31,7 +31,6 @@ cdef double STRANDED = 5  # of the average point
 cdef double MULTIPLIER_RATE = 0.1  # at which those in the gradients follow those of the moves
 cdef double RELUCTANCE = 1e-6  # of a variable on a bound to leave it for a row's sake
 
-cdef double SPENT = 0.005  # temperature, as a share of the gain, at which the sweep ends
 cdef double CANCELLED = 0.3  # alignment
 # The k-th gradient has these weights, over k, in the mean squares of the gradient's entries.
 cdef double RECENT = 8
@@ -100,7 +99,7 @@ cdef class Sweep:
         self.running = True
 
     cdef int advance(self, Method method, double enough, double* spare) except -1 nogil:
-        cdef double value, energy, unheated, cooling, gain
+        cdef double value, energy, unheated, cooling
         cdef double heating = min(0.3, HEATING / self._decade) if self._drift else 0
         self._step = self.temperature / self._energy
         cdef double momentum = 1 - FRICTION / (self._decade + 10)
@@ -130,11 +129,9 @@ cdef class Sweep:
         if self.temperature > enough / 3:
             cooling = min(FIRST_COOLING + COOLING_RAMP * self._moves / self._decade, MOST_COOLING)
             self.temperature *= pow(0.1, cooling / self._decade)
-        gain = self.origin_value - method.f
-        if gain > enough:
-            self.running = self.temperature > max(SPENT * gain, enough / 3)
-        else:  # the evidence of a whole window is wanted
-            self.running = self.temperature > enough / 3 or self._summed != 0
+        # Without a gain, the evidence of a whole window is wanted.
+        self.running = self.temperature > enough / 3 or (
+            self.origin_value - method.f <= enough and self._summed != 0)
         if not self.running or self._moves % <Py_ssize_t>max(10, self._decade / 10) == 0:
             self._try_average(method, enough, spare)
         return 0 if self.running else self._follow_floor(method, spare)
@@ -208,6 +205,7 @@ cdef class Sweep:
 
     cdef void _return_to(self, Method method) noexcept nogil:
         cdef Py_ssize_t i
+        self.clean_from = self.temperature
         for i in range(self._n):
             self._walk.heat[i] = 1
         copy(self._n, method.x, self._walk.point)

@@ -155,10 +155,9 @@ def seek_interior(Evidence evidence):
     cdef Interior interior = stage.find_interior()
     if interior is None or not stage.is_defined_at(interior.centre):
         return None
-    # Units and slopes from outside may be those of a pole too.
-    if evidence.best.violation or interior.is_pole(evidence.point()):
+    if not evidence.best.violation and interior.is_pole(evidence.point()):
         return Resume(interior.centre, anew=True)
     if not is_lost:
         return stage.dismiss_interior()
     gateway.domain.surveys += 1  # differences may have been fitted to a pole
-    return Resume(evidence.point())
+    return Resume(interior.centre if evidence.best.violation else evidence.point())

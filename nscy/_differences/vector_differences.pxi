@@ -211,6 +211,7 @@ cdef class DifferencedFunction(VectorFunction):
         cdef VectorSteps rule = self._rule
         cdef Site site = Site(x, values, x, values, rule.first_targets, rule.noise)
         rule.begin(x, values, self.precision)
+        self.blur = rule.blur
         rule.arrive(x, values, rule.first_slopes, self.precision)
         copy(self.count * self.n, rule.first_slopes, self._last)
         self._shortcuts.seed(&site, self._last)

@@ -8,6 +8,7 @@ cdef class VectorSteps(StepRule):
     cdef double* relative_noise  # as measured, over its size
     cdef double* sizes  # its own and its variation's
 
+    cdef double blur  # the largest relative noise that was measured, however large
     cdef double* _variations  # over the variables' reach
     cdef double _last_move
     cdef double _widest_move

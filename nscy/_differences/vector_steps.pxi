@@ -30,6 +30,7 @@ cdef class VectorSteps(StepRule):
         self.arrive(x, values, self.first_slopes, precision)
         for k in range(self._count):
             level = self._probe.levels[k]
+            self.blur = max(self.blur, level and level / max(self.sizes[k], level))
             self.relative_noise[k] = 2 * level / self.sizes[k] if (
                 self._probe.expected[k] < 2 * level < 1e-4 * self.sizes[k]) else 0
         return 0

@@ -58,3 +58,17 @@ class Goal:
         """`plain_values` are what fun returns at the result, if the solve saw replayed ones."""
         if plain_values is not None:
             result["fun"] = float(plain_values[0])
+
+    def noise_in_value(self, noise: float) -> float:
+        """From the option `noise`."""
+        return noise
+
+    def is_harmless(self, noise: float, f: float) -> bool:
+        """Whether sampling could gain nothing of use, with this noise in f."""
+        return False
+
+    def keep_readings(self) -> None:
+        """All further calls are at the answer of a solve that samples."""
+
+    def complete_from_readings(self, result: OptimizeResult) -> None:
+        """For the result of that solve."""

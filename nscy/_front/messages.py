@@ -72,6 +72,11 @@ _TEMPLATES: dict[tuple[int, str | None], str] = {
         "Stopped by noise in fun: {name} {measure:.2g} > {threshold:.2g} hides any further "
         "decrease. Compute fun more accurately (in float64), or accept this point."
     ),
+    (Status.NOISE_LIMIT, "roughness"): (
+        "Stopped by noise or steps of about {measure:.2g} in fun or a constraint, which "
+        "differences cannot see past. The default method samples such functions, with up to 200 "
+        "variables."
+    ),
     (Status.NOISE_LIMIT, "valley"): (
         "Stopped in a valley too thin for float64: the Jacobian's scaled columns have a singular "
         "value of {measure:.2g}. Centre the data, as in t - t.mean(), or use other parameters."
@@ -146,6 +151,44 @@ def structured_message(
     if template := _STRUCTURED.get((status, name)):
         return template.format(measure=measure, threshold=threshold, maxcv=maxcv)
     return message(status, name, measure, threshold, maxcv)
+
+
+_SAMPLED = {
+    "settled": "More samples no longer moved x.",
+    "budget": "x has settled; a larger maxfun would average out more of it.",
+    "nothing lower": "Sampling found no lower value.",
+    "flat": "Around x, all samples read the same.",
+    "missed target": "One call reached ftarget, but the mean of more does not.",
+}
+
+
+def smoothing_message(
+    status: int,
+    reason: str,
+    measure: float,
+    threshold: float,
+    maxcv: float,
+    cause: str,
+    noise: float,
+    step: float,
+) -> str:
+    """`cause` names the function, and `step` is that between its values, if they repeat."""
+    seen = f"it scatters by about {noise:.2g}" if noise else "it moves in steps"
+    if step:
+        seen = f"it moves in steps of {step:.2g} or more"
+    if status == Status.NOISE_LIMIT:
+        return f"Stopped by noise in {cause}: {seen}. {_SAMPLED[reason]}"
+    text = message(status, reason, measure, threshold, maxcv)
+    if status == Status.STALLED:
+        text = _OBSTACLES[reason].format(maxcv=maxcv)
+    is_about_it = status == Status.STOPPED_BY_CALLBACK
+    return text if is_about_it else f"{text} There is noise in {cause}: {seen}."
+
+
+def about_average(count: int, noise: float) -> str:
+    if count < 2:
+        return ""
+    return f" The value is from {count} fresh calls, with an error of {noise / count**0.5:.2g}."
 
 
 def without_cost(text: str) -> str:

@@ -13,13 +13,16 @@ from nscy._front.derivatives import Derivatives
 from nscy._front.goal import Goal
 from nscy._front.progress.watch import Watcher
 from nscy._front.result import bare_result, build_result
+from nscy._front.screen import Screen
 from nscy._front.settings import settings_for
 from nscy._front.workers import Workers
+from nscy._methods.smoothing.roughness import Roughness
 from nscy._methods.spec import MethodSpec
-from nscy._recording.refusal import WRONG_SLOPE, Refusal
-from nscy._solve.compiled import Budget, Domain, Driver, Gateway, Halt, Incumbent, Status
+from nscy._recording.refusal import STEPS, WRONG_SLOPE, Refusal
+from nscy._solve.compiled import Budget, Domain, Driver, Gateway, Halt, Incumbent, Readings, Status
 from nscy._solve.problem import OBJECTIVE, Problem
 
+MOST_SAMPLED = 200  # variables
 # What rests on the derivatives being right.
 _VERDICTS = (Status.CONVERGED, Status.STALLED, Status.INFEASIBLE, Status.NOISE_LIMIT)
 
@@ -47,6 +50,8 @@ class Run:
         )
         self._derivatives, self._done = derivatives, done
         self._driver: Driver | None = None
+        self._screen: Screen | None = None
+        self._smoothing: Any = None
 
     def _assemble(self, x: Vector) -> None:
         spec, problem, settings, box = self._spec, self._problem, self._settings, self._problem.box
@@ -80,11 +85,55 @@ class Run:
             self._driver.follow(self._done)
             self._done = None
         self._best, self._constraints = best, constraints
+        self._screen = self._smoothing = None
+        is_recorded = bool(self._derivatives.recorded)
+        if (gateway.estimated or is_recorded) and settings.get("noise") != 0:
+            self._read = Readings(gateway)
+            given = self._goal.noise_in_value(settings.get("noise") or 0)
+            self._screen = Screen(problem, self._read, best, domain, constraints, given)
+            if self._can_sample and not is_recorded:
+                self._driver.screen = self._screen
+
+    @property
+    def _can_sample(self) -> bool:
+        return "noise" in self._settings and self._problem.n <= MOST_SAMPLED
 
     def _finish(self) -> OptimizeResult:
+        driver, screen = self._driver, self._screen
+        assert driver is not None
+        driver.run(self._constraints.feasible_start if self._constraints else True)
+        values = self._confirm(driver) if self._derivatives.recorded else None
+        if screen and not screen.found:
+            try:
+                screen.at_end(driver)
+            except Halt as limit:
+                if driver.status == Status.CONVERGED and not self._best.gradient.any():
+                    driver.end_with(limit)
+        return self._after(screen.found) if screen and screen.found else self._result(values)
+
+    def _after(self, roughness: Roughness) -> OptimizeResult:
+        """What the derivatives have led to is no verdict."""
         assert self._driver is not None
-        self._driver.run(self._constraints.feasible_start if self._constraints else True)
-        return self._result(self._confirm(self._driver) if self._derivatives.recorded else None)
+        if self._derivatives.recorded:
+            for name in self._derivatives.recorded:
+                self._derivatives.refuse(name, STEPS)
+            raise Refusal
+        has_measured = self._driver.measure_name == "noise"
+        if has_measured and (
+            not self._can_sample or self._goal.is_harmless(self._driver.measure, self._best.f)
+        ):
+            return self._result(None)
+        self._driver.end_with(Halt(int(Status.NOISE_LIMIT), "roughness", roughness.size, np.nan))
+        result = self._result(None)
+        if not self._can_sample:
+            return result
+        from nscy._front.smoothing_run import SmoothingRun  # few solves need these modules
+
+        parts = self._constraints, self._settings, self.budget, self.watcher
+        self._smoothing = SmoothingRun(
+            self._problem, self._goal, self._read, *parts, result, roughness
+        )
+        return self._smoothing.run()
 
     def _result(self, values: Vector | None) -> OptimizeResult:
         driver, constraints, derivatives = self._driver, self._constraints, self._derivatives
@@ -106,6 +155,8 @@ class Run:
     def so_far(self) -> OptimizeResult:
         """The result of a solve that an exception has ended."""
         driver, budget = self._driver, self.budget
+        if self._smoothing:
+            return self._smoothing.so_far()
         if driver is None:
             return bare_result(self._spec.name, self._problem.x0.copy(), np.nan, 0, budget)
         driver.end_with(Halt(Status.STOPPED_BY_CALLBACK, "", np.nan, np.nan))

@@ -38,6 +38,15 @@ def _steps(value: Any) -> NDArray[np.float64]:
     return steps
 
 
+# Of the methods that can go on by sampling.
+NOISE = Real(
+    "noise",
+    None,
+    "[0, inf)",
+    "Standard deviation of the noise in what `fun` returns, if there is no `jac`. By default it is "
+    "measured. 0 says that there is none, and no rounding or steps.",
+)
+
 COMMON_OPTIONS: tuple[AnyOption, ...] = (
     Integer(
         "maxiter",

@@ -1,6 +1,7 @@
 """How a recording gives way to differences."""
 
 WRONG_VALUE = "its replayed value differs from its plain one"
+STEPS = "a function has noise or steps, which no derivative shows"
 WRONG_SLOPE = "its replayed slope differs from that of its plain values"
 
 

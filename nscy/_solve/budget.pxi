@@ -6,7 +6,7 @@ from cpython.time cimport monotonic
 from libc.math cimport INFINITY
 
 cdef double SIGNAL_INTERVAL = 0.05  # seconds between looks for Ctrl-C, which need the GIL
-cdef double GRACE = 0.1  # of `maxtime`, in which to make a feasible point of the last iterate
+cdef double GRACE = 0.1  # of `maxtime`, in which to make a result of the last iterate
 
 
 class Halt(BaseException):
@@ -57,6 +57,10 @@ cdef class Budget(Interrupter):
     def grant(self) -> None:
         """The next call may be made after `maxtime`."""
         self._is_granted = True
+
+    def extend_time(self) -> None:
+        """For the last calls of a solve."""
+        self._grace = GRACE * self._most_seconds
 
     def check(self) -> None:
         """For long work in Python."""

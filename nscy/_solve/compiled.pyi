@@ -32,6 +32,7 @@ class Oracle:
     nfev: int
     njev: int
     differenced: bool
+    estimated: bool
     dear_gradients: bool
     constraint_count: int
 
@@ -53,6 +54,7 @@ class Budget:
     @property
     def real_calls(self) -> int: ...
     def grant(self) -> None: ...
+    def extend_time(self) -> None: ...
     def renew(self) -> None: ...
     def check(self) -> None: ...
 
@@ -129,8 +131,19 @@ class Gateway(Oracle):
 class Diagnosis:
     def __init__(self, gateway: Gateway) -> None: ...
 
+class Readings:
+    is_differenced: bool
+    noise: float
+    constraint_blur: float
+    cliff: float
+    def __init__(self, gateway: Gateway) -> None: ...
+    def __call__(self, points: Array) -> Array: ...
+    def constraints_at(self, x: Array) -> Array: ...
+    def is_noisy(self, noise: float) -> bool: ...
+
 class Driver:
     method: Method
+    screen: Any
     nit: int
     status: int
     measure_name: str

@@ -10,6 +10,7 @@ from nscy._linalg.kernels cimport all_finite, copy, norm
 # With a Python objective and fewer variables than this, a step is shorter than the wait for
 # the GIL would be after giving it up.
 cdef Py_ssize_t RELEASE_GIL_FROM = 500
+cdef double FEW_IDLE = 10  # steps without decrease, after which noise is looked for
 cdef double CHECK_WEIGHT = 0.2  # among steps without decrease: a check is expected to gain nothing
 
 
@@ -18,10 +19,11 @@ cdef class Driver:
 
     `new_method()` makes the method. `observer` is None or is called as ``observer(driver, kind)``
     at the start and after each step, and returns True to stop. The count of iterations goes on
-    from that of an `earlier` driver.
+    from that of an `earlier` driver. A `screen` looks for noise, and may halt the solve.
     """
 
     cdef readonly Method method
+    cdef public object screen
     cdef object _new_method
     cdef Gateway _gateway
     cdef Incumbent _best
@@ -118,6 +120,8 @@ cdef class Driver:
         if self._observed:
             self._observe(RECOVERY if self._begun else START)
         self._begun = True
+        if self.screen is not None:
+            self.screen.at_start()
         return True
 
     cdef int _restart_while_it_pays(self) except -1:
@@ -218,9 +222,17 @@ cdef class Driver:
                     lowest, idle = self.method.f, 0
                 if self.method.resumptions > resumptions:
                     idle = 0
+                if idle > FEW_IDLE + self.method.n // 4 and self.screen is not None:
+                    self._screen_once()
                 if idle > self._patience():
                     status, idle = self.method.lose_patience(<Py_ssize_t>idle), 0
         return status
+
+    cdef int _screen_once(self) except -1 with gil:
+        """Under noise, differences may use up the budget and never stop."""
+        if self.screen.when_idle():
+            self.screen = None
+        return 0
 
     cdef int _check_jacobians(self) except -1 with gil:
         """A wrong one may make a method crawl without ever stalling."""

@@ -7,7 +7,7 @@ cdef class Oracle:
     # Gradients are differences, at n + 1 further calls each. It then pays to search with `value`,
     # and to `evaluate` only the point that is kept.
     cdef readonly bint differenced
-    cdef bint estimated  # the gradient or some Jacobian comes from differences
+    cdef readonly bint estimated  # the gradient or some Jacobian comes from differences
     cdef public bint dear_gradients  # exact, but they take far longer than a step
     cdef object limits  # the linear rows and the constraints' ranges, or None
     cdef double precision  # relative rounding error of a value: that of float32 if fun returns one

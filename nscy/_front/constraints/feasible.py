@@ -9,10 +9,11 @@ from time import monotonic
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog
 
 from nscy._front.constraints.bounds import Vector
 from nscy._linalg.balance import natural_units
+from nscy._linalg.least_distance import shortest_move
 from nscy._linalg.matrices import dense, over_rows, stacked, times_columns
 from nscy._methods.default.compiled import nearest_point, needs_dense
 from nscy._solve.problem import Box
@@ -120,9 +121,10 @@ def _polished(x: Vector, box: Box, normals: Matrix, levels: Vector, deadline: fl
         slack = 2 * _EPSILON * (sizes @ np.abs(x))  # lets redundant equalities agree
         row_gaps = levels - normals @ x - slack
         gaps = np.r_[row_gaps[entered], (lower - x)[low], (x - upper)[high]]
-        move = _shortest_move(np.vstack([dense(normals[entered]), faces]), gaps)
-        if move is None:
+        found = shortest_move(np.vstack([dense(normals[entered]), faces]), gaps)
+        if found is None:
             break
+        move = found[0]
         below, above = (x + move < lower) & ~at_lower, (x + move > upper) & ~at_upper
         at_lower, at_upper = at_lower | below, at_upper | above
         crosses_rows = _let_in(entered, normals @ move - row_gaps, len(x))
@@ -131,23 +133,6 @@ def _polished(x: Vector, box: Box, normals: Matrix, levels: Vector, deadline: fl
             if _meets(x, normals, levels, 8 * _EPSILON):
                 break
     return np.clip(x, lower, upper)
-
-
-def _shortest_move(normals: Vector, gaps: Vector) -> Vector | None:
-    """The shortest d with ``normals @ d >= gaps`` (Lawson and Hanson, 1974, chapter 23).
-
-    None if no move is needed, or none is found.
-    """
-    scale = gaps.max(initial=0)
-    if not scale > 0:
-        return None
-    system = np.vstack([normals.T, np.maximum(gaps / scale, -1e8)])
-    target = np.r_[np.zeros(normals.shape[1]), 1.0]
-    try:
-        residual = system @ nnls(system, target, maxiter=30 * len(gaps))[0] - target
-    except (RuntimeError, ValueError):
-        return None
-    return -scale * residual[:-1] / residual[-1] if residual[-1] < -1e-12 else None
 
 
 def _let_in(entered: NDArray[np.bool_], room: Vector, n: int) -> bool:

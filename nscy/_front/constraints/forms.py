@@ -74,6 +74,7 @@ class ConstraintSet:
         functions = [function for function, _ in nonlinear if function.count]
         value_range = _stacked([sides for _, sides in nonlinear])
         self.functions = ConstraintStack(functions, *value_range, tolerance) if functions else None
+        self._names = [function.name for function in functions for _ in range(function.count)]
         self._differenced = [f for f in functions if isinstance(f, DifferencedFunction)]
         self.normal = Constraints(matrix, *row_range, *value_range, box)
 
@@ -83,6 +84,10 @@ class ConstraintSet:
 
     def difference_calls(self) -> dict[str, int]:
         return {function.name: function.calls for function in self._differenced}
+
+    def name_of(self, value: int) -> str:
+        """The constraint that gives this one of the nonlinear values."""
+        return self._names[value]
 
     def violation(self, x: Vector, nonlinear_values: Vector) -> float:
         normal = self.normal

@@ -19,12 +19,12 @@ from nscy._front.fits.data import Misfit, parse_data
 from nscy._front.fits.fit import add_covariance, fit
 from nscy._front.fits.goal import ResidualGoal
 from nscy._front.messages import is_about_noise, without_cost
+from nscy._methods.residual.declaration import METHOD
 from nscy._solve.compiled import Status
 from nscy._solve.problem import Box
 from nscy._typing import Array
 
 _NO_BOUNDS = (-np.inf, np.inf)
-_HARMLESS = 1e-2  # of one point's loss: such noise moves a fit by a tenth of its errors
 # The keywords of leastsq and least_squares, and the options that they set.
 _OPTIONS = {"ftol": "tol", "diff_step": "finite_diff_rel_step", "workers": "workers"}
 # These tune SciPy's iterations and stops, and mean nothing to ours.
@@ -149,7 +149,7 @@ def curve_fit(
 
     result["message"] = without_cost(result["message"])  # it advises options
     if result["status"] != Status.CONVERGED:
-        _judge_failure(result, goal.objective.excess_noise)
+        _judge_failure(result, goal)
     add_covariance(result, problem, goal, absolute_sigma, lambda: _labels(f, n))
     if not full_output:
         return result["x"], result["covariance"]
@@ -208,11 +208,12 @@ def _options(keywords: dict[str, Any], n: int, has_jac: bool) -> dict[str, Any]:
     return options
 
 
-def _judge_failure(result: OptimizeResult, noise: float) -> None:
+def _judge_failure(result: OptimizeResult, goal: ResidualGoal) -> None:
     """Raises, unless noise in the model is all that kept the fit from more digits."""
     status, message = result["status"], result["message"]
     if is_about_noise(message):
-        if noise * len(result["residuals"]) > _HARMLESS * abs(result["fun"]):
+        was_sampled = result["method"] != METHOD.name
+        if was_sampled or not goal.is_harmless(goal.objective.excess_noise, result["fun"]):
             warnings.warn(message, OptimizeWarning, stacklevel=3)
         return
     if status == Status.NOT_FINITE and not np.isfinite(result["residuals"]).all():

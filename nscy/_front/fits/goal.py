@@ -29,6 +29,7 @@ from nscy._typing import Array
 
 _SMALL = 200_000  # entries of a Jacobian, up to which it is dense whatever was given
 _SPARSE_SHARE = 0.1
+_HARMLESS = 1e-2  # of one point's loss: such noise moves a fit by a tenth of its errors
 
 
 class ResidualGoal(Goal):
@@ -116,6 +117,25 @@ class ResidualGoal(Goal):
         result["residuals"] = self.objective.best_residuals()
         if plain_values is not None:
             result.update(residuals=plain_values, fun=self._loss(plain_values)[0])
+
+    def noise_in_value(self, noise: float) -> float:
+        """The option is that of each residual."""
+        slopes = self._loss(self._function.first_values)[1] if noise else 0
+        return noise * float(np.linalg.norm(slopes))
+
+    def is_harmless(self, noise: float, f: float) -> bool:
+        return noise * self._function.count <= _HARMLESS * abs(f)
+
+    def keep_readings(self) -> None:
+        self.objective.kept = []
+
+    def complete_from_readings(self, result: OptimizeResult) -> None:
+        kept, self.objective.kept = self.objective.kept, None
+        result["residuals"] = np.full(self._function.count, np.nan)
+        if kept:
+            result["residuals"] = kept[0] + np.mean(np.array(kept) - kept[0], axis=0)
+            result["fun"] = self._loss(result["residuals"])[0]
+        self.objective.move_best(result["x"], result["residuals"])
 
     def jacobian(self) -> tuple[Array, Array]:
         """After the solve: at its result, dense, and with the relative errors of the columns."""

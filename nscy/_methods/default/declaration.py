@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from nscy._methods.common_options import NOISE
 from nscy._methods.default.compiled import DefaultMethod
 from nscy._methods.default.storage import FEWER_ROWS, dense_form_bytes, least_bytes, sparse_rows
 from nscy._methods.options import Integer, Real
@@ -29,12 +30,14 @@ METHODS = (
             "and with nonlinear constraints or more than 64 linear ones. Otherwise it begins "
             "with lm-bundle. It changes to the other where the run shows that to pay and "
             "`memory_limit` allows, and ``result.method`` names the one that finished. "
+            'If a function is noisy, rounded or stepped, ``"smoothing"`` takes over. '
             f"{_TOLERANCE} The default of lm-bundle is 1e-6."
         ),
         options=(
             _GTOL,
             Integer("bundle_size", None, "[4, 1000]", "Most cuts kept, in either method."),
             Integer("memory", None, "[1, 1000]", "lm-bundle's pairs. Also accepted as ``maxcor``."),
+            NOISE,
         ),
         constraints=(BOUNDS, LINEAR, NONLINEAR),
         aliases={"ftol": "tol", "maxcor": "memory"},

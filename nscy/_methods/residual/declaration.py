@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from nscy._methods.common_options import NOISE
 from nscy._methods.default.compiled import DefaultMethod, dense_bytes
 from nscy._methods.default.storage import dense_row_bytes, sparse_rows
 from nscy._methods.options import Flag
@@ -39,7 +40,7 @@ METHOD = MethodSpec(
     name="trust-residuals",
     solver=_solver,
     summary="The loss of the linearized residuals, minimized in a trust region.",
-    options=(Flag("covariance", False, "Give that of x in ``result.covariance``."),),
+    options=(Flag("covariance", False, "Give that of x in ``result.covariance``."), NOISE),
     constraints=(BOUNDS, LINEAR, NONLINEAR),
     aliases={"ftol": "tol"},
     memory=_least_bytes,

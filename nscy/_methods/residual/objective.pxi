@@ -41,6 +41,8 @@ cdef class ResidualObjective(Objective):
     cdef list numb  # variables that had no effect at the last stop
     cdef readonly object curvature_inverse  # of a sum of squares, if known to several digits
 
+    cdef public list kept  # None, or the residuals of each call since it was set
+
     cdef Incumbent _best
     cdef object _x
     cdef bint _is_first
@@ -76,6 +78,23 @@ cdef class ResidualObjective(Objective):
         if not self.linear.take(self._best.x, data(self.best_residuals())):
             return None, None
         return self.linear.jacobian, self.linear.errors
+
+    def move_best(self, x, residuals) -> None:
+        """To where another method has ended the solve."""
+        self._best.point[:], self._best_residuals = x, residuals
+        self._candidate = self.curvature_inverse = None
+
+    cdef bint reads_many(self) noexcept:
+        return self.function.batch is not None
+
+    cdef int call_many(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
+        cdef Py_ssize_t j
+        with gil:
+            rows, slopes = np.empty((count, self.count)), np.empty(self.count)
+            self.function.values_at(count, points, data(rows))
+            for j in range(count):
+                out[j] = self._loss_of(rows[j], slopes)
+        return 0
 
     cdef int call(self, const double* x, double* f, double* g) except -1 nogil:
         with gil:
@@ -143,10 +162,16 @@ cdef class ResidualObjective(Objective):
         if not (self._is_first and self._is_at(x)):
             self.function.values(x, data(self.residuals))
             copy(self.n, x, data(self._x))
-        self._is_first, self.precision, self.value = False, self.function.precision, NAN
-        if all_finite(self.count, data(self.residuals)):
-            self.value = self.loss.at(self.count, data(self.residuals), data(self.slopes))
+        self._is_first, self.precision = False, self.function.precision
+        self.value = self._loss_of(self.residuals, self.slopes)
         return self.value
+
+    cdef double _loss_of(self, residuals, slopes) except? -1:
+        if not all_finite(self.count, data(residuals)):
+            return NAN
+        if self.kept is not None:
+            self.kept.append(residuals.copy())
+        return self.loss.at(self.count, data(residuals), data(slopes))
 
     cdef int _differentiate(self, const double* x, double* g) except -1:
         if not self._is_at(x):

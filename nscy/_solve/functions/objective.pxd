@@ -13,6 +13,7 @@ cdef class Objective:
     cdef int call(self, const double* x, double* f, double* g) except -1 nogil
     # The separate `jac`.
     cdef int differentiate(self, const double* x, double* g) except -1 nogil
+    cdef bint reads_many(self) noexcept  # `call_many` may be used, if no gradient is wanted
     # Only if `batched`; rows in, values or rows out.
     cdef int call_many(self, Py_ssize_t count, const double* points, double* out) except -1 nogil
     # `values` is NULL, or is filled too.

@@ -52,6 +52,9 @@ cdef class Objective:
     cdef int differentiate(self, const double* x, double* g) except -1 nogil:
         return _unsupported()
 
+    cdef bint reads_many(self) noexcept:
+        return self.batched and not self.joint
+
     cdef int call_many(self, Py_ssize_t count, const double* points, double* out) except -1 nogil:
         return _unsupported()
 

@@ -6,6 +6,7 @@ cdef class VectorFunction:
     cdef bint estimated  # the Jacobian has errors of its own
     cdef bint claimed  # it rests on what the user says of it, which may be wrong
     cdef double precision  # relative rounding error of the type that the values come in
+    cdef double blur  # the largest share of a value's size that was measured as noise
     cdef Domain domain
     cdef Budget budget  # None if its calls are not counted as those of `fun`
     cdef readonly object first_values

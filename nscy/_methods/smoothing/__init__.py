@@ -1,0 +1,1 @@
+"""For noisy, rounded and stepped functions: quadratic models fitted to samples."""

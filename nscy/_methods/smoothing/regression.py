@@ -1,0 +1,74 @@
+"""Quadratic models of noisy readings, by weighted least squares.
+
+Slopes and the mean curvature are free. The rest of the curvature is shrunk towards 0, by the ridge
+under which the readings are likeliest. So few or noisy readings give a round model, and enough good
+ones the whole quadratic.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nscy._typing import Array
+
+_RIDGES = np.logspace(-5, 3, 25)  # for each reading
+_NEGLIGIBLE = 1e-10  # of the largest eigenvalue of a Gram matrix
+
+
+class Fit(NamedTuple):
+    levels: Array  # of each output at 0
+    slopes: Array  # a row for each output
+    curvature: Array  # of the first output
+    slope_errors: Array  # the covariance of its slopes
+
+
+def fit_quadratics(z: Array, weights: Array, readings: Array) -> Fit:
+    """`z` and `readings` have a row for each point, and `weights` are inverse errors."""
+    count, d = z.shape
+    offsets = readings[weights.argmax()]
+    units = np.abs(readings - offsets).max(axis=0).clip(1e-300)
+    y = (readings - offsets) / units * weights[:, None]
+    free = np.c_[np.ones(count), z, (z * z).sum(axis=1) / 2] * weights[:, None]
+    inverse = np.linalg.pinv(free.T @ free, 1e-12, hermitian=True)
+    solver = inverse @ free.T
+    left = y - free @ (solver @ y)
+
+    spectrum, basis = _shrunk_part(z, weights, free, solver)
+    parts = basis.T @ left
+    kept = _RIDGES[:, None] / (_RIDGES[:, None] + spectrum / count)  # of each part, as misfit
+    spare = max(count - d - 2, 1)
+    beyond = ((left * left).sum(axis=0) - (parts * parts).sum(axis=0)).clip(1e-30)
+    variances = (beyond + kept @ parts**2) / spare
+    likeliest = (spare * np.log(variances) - np.log(kept).sum(axis=1)[:, None]).argmin(axis=0)
+    pulls = basis @ (parts / (spectrum[:, None] + count * _RIDGES[likeliest])) * weights[:, None]
+
+    for k in reversed(range(len(units))):
+        bend = (z.T * pulls[:, k]) @ z
+        y[:, k] -= weights * ((z @ bend) * z).sum(axis=1) / 2
+    terms = solver @ y * units
+    return Fit(
+        offsets + terms[0],
+        terms[1:-1].T,
+        units[0] * bend + terms[-1, 0] * np.eye(d),
+        inverse[1:-1, 1:-1] * variances[likeliest[0], 0] * units[0] ** 2,
+    )
+
+
+def _shrunk_part(z: Array, weights: Array, free: Array, solver: Array) -> tuple[Array, Array]:
+    """Eigenvalues and vectors of the kernel ``(z_i . z_j)^2 / 2``, beyond the free terms."""
+    count, d = z.shape
+    rows, columns = np.triu_indices(d)
+    is_tall = len(rows) < count
+    if is_tall:
+        products = z[:, rows] * z[:, columns] * np.where(rows == columns, 0.5**0.5, 1)
+        products *= weights[:, None]
+        products -= free @ (solver @ products)
+        gram = products.T @ products
+    else:
+        gram = (z @ z.T) ** 2 / 2 * np.outer(weights, weights)
+        gram -= free @ (solver @ gram)
+        gram -= (gram @ solver.T) @ free.T
+    spectrum, vectors = np.linalg.eigh(gram)
+    seen = spectrum > _NEGLIGIBLE * max(spectrum[-1], 1)
+    spectrum, vectors = spectrum[seen], vectors[:, seen]
+    return spectrum, products @ (vectors / np.sqrt(spectrum)) if is_tall else vectors

@@ -1,0 +1,66 @@
+"""Tests for noise, rounding and steps. They tell them from kinks, which melt away under a zoom."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from nscy._typing import Array
+
+_LASTING = 14  # halvings over which a jump keeps its height
+_ALIKE = 8  # to within this factor
+_MOST_HALVINGS = 40
+_NUDGE = 1e-4  # of a look's length
+
+
+class Roughness(NamedTuple):
+    output: int  # 0 for f, and then the values of the constraints
+    size: float  # about the noise's standard deviation
+
+
+def jump_between(
+    read: Callable[[Array], Array], x: Array, end: Array, at_ends: Array, least: Array
+) -> Roughness | None:
+    """Zooms in on the largest second difference, until all are below `least`."""
+    places, values = np.array([0.0, 0.5, 1.0]), np.insert(at_ends, 1, read((x + end)[None] / 2), 0)
+    heights: list[float] = []
+    output = None
+    for _ in range(_MOST_HALVINGS):
+        between = (places[:-1] + places[1:]) / 2
+        values = np.insert(values, [1, 2], read(x + np.outer(between, end - x)), axis=0)
+        places = np.insert(places, [1, 2], between)
+        if not np.isfinite(values).all():
+            return None
+        seconds = np.abs(np.diff(values, 2, axis=0))
+        k, largest = np.unravel_index((seconds / least).argmax(), seconds.shape)
+        heights = [*heights, seconds[k, largest]] if largest == output else [seconds[k, largest]]
+        output = largest
+        if heights[-1] <= least[output]:
+            return None
+        last = heights[-_LASTING:]
+        if len(last) == _LASTING and 1 / _ALIKE < max(last[:3]) / max(last[-3:]) < _ALIKE:
+            return Roughness(int(output), float(np.median(last)) / 4)
+        places, values = places[k : k + 3], values[k : k + 3]
+    return None
+
+
+def stairs_among(
+    read: Callable[[Array], Array], x: Array, f: float, looks: Iterable[Array]
+) -> Roughness | None:
+    """For an f that is flat at x: whether it is flat at other heights too.
+
+    One higher flat may be a cap, or the constant that marks a forbidden zone.
+    """
+    levels = {f}
+    for look in looks:
+        value = read(look[None])[0, 0]
+        if not np.isfinite(value):
+            return None
+        if value in levels or _NUDGE * abs(value - f) < 1e-14 * abs(f):
+            continue
+        if read((look + _NUDGE * (x - look))[None])[0, 0] != value:
+            return None
+        levels.add(value)
+        if value < f or len(levels) > 2:
+            return Roughness(0, float(np.diff(sorted(levels)).min()) / 12**0.5)
+    return None

@@ -63,6 +63,10 @@ class Goal:
         """From the option `noise`."""
         return noise
 
+    def is_proven_clean(self) -> bool:
+        """Whether the solve has itself seen that f has no noise or steps at its end."""
+        return False
+
     def is_harmless(self, noise: float, f: float) -> bool:
         """Whether sampling could gain nothing of use, with this noise in f."""
         return False

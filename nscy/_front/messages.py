@@ -162,27 +162,23 @@ _SAMPLED = {
 }
 
 
-def smoothing_message(
-    status: int,
-    reason: str,
-    measure: float,
-    threshold: float,
-    maxcv: float,
-    cause: str,
-    noise: float,
-    step: float,
-) -> str:
-    """`cause` names the function, and `step` is that between its values, if they repeat."""
-    seen = f"it scatters by about {noise:.2g}" if noise else "it moves in steps"
+def about_noise(noise: float, step: float, jump: float) -> str:
+    """By the first of these that is not 0: the step between values, the noise, or a jump."""
     if step:
-        seen = f"it moves in steps of {step:.2g} or more"
+        return f"it moves in steps of {step:.2g} or more"
+    return f"it scatters by about {noise:.2g}" if noise else f"it was seen to jump by {jump:.2g}"
+
+
+def smoothing_message(
+    status: int, reason: str, measure: float, threshold: float, maxcv: float, cause: str, seen: str
+) -> str:
+    """`cause` names the rough function, and `seen` is from `about_noise`."""
     if status == Status.NOISE_LIMIT:
         return f"Stopped by noise in {cause}: {seen}. {_SAMPLED[reason]}"
     text = message(status, reason, measure, threshold, maxcv)
     if status == Status.STALLED:
         text = _OBSTACLES[reason].format(maxcv=maxcv)
-    is_about_it = status == Status.STOPPED_BY_CALLBACK
-    return text if is_about_it else f"{text} There is noise in {cause}: {seen}."
+    return f"{text} There is noise in {cause}: {seen}."
 
 
 def about_average(count: int, noise: float) -> str:

@@ -91,7 +91,7 @@ class Run:
             self._read = Readings(gateway)
             given = self._goal.noise_in_value(settings.get("noise") or 0)
             self._screen = Screen(problem, self._read, best, domain, constraints, given)
-            if self._can_sample and not is_recorded:
+            if self._can_sample:
                 self._driver.screen = self._screen
 
     @property
@@ -105,7 +105,7 @@ class Run:
         values = self._confirm(driver) if self._derivatives.recorded else None
         if screen and not screen.found:
             try:
-                screen.at_end(driver)
+                screen.at_end(driver, self._goal.is_proven_clean())
             except Halt as limit:
                 if driver.status == Status.CONVERGED and not self._best.gradient.any():
                     driver.end_with(limit)
@@ -118,12 +118,11 @@ class Run:
             for name in self._derivatives.recorded:
                 self._derivatives.refuse(name, STEPS)
             raise Refusal
-        has_measured = self._driver.measure_name == "noise"
-        if has_measured and (
-            not self._can_sample or self._goal.is_harmless(self._driver.measure, self._best.f)
+        if self._driver.measure_name == "noise" and (
+            not self._can_sample or self._goal.is_harmless(roughness.height / 3, self._best.f)
         ):
             return self._result(None)
-        self._driver.end_with(Halt(int(Status.NOISE_LIMIT), "roughness", roughness.size, np.nan))
+        self._driver.end_with(Halt(int(Status.NOISE_LIMIT), "roughness", roughness.height, np.nan))
         result = self._result(None)
         if not self._can_sample:
             return result

@@ -11,21 +11,24 @@ from nscy._solve.compiled import Domain, Driver, Halt, Incumbent, Readings, Stat
 from nscy._solve.problem import Problem
 from nscy._typing import Array
 
-# Shares of what f changes by over the size of x. Beyond LOUD, differences are not worth a try.
-LOUD, FAINT = 1e-6, 1e-11
+# Noise, as a share of what a function changes by over the size of x. From FAINT on, sampling gets
+# further than differences if the variables are few. What is LOUD needs no second look.
+FAINT, LOUD = 1e-10, 1e-6
+LOUD_IN_FITS = 1e-5  # of the loss
+FEW_VARIABLES = 25
 MATTERS = 1e-8  # of a value's size
-# Lengths of looks and of zooms, in sizes of x. The near looks change the sign of no variable.
+_EPSILON = float(np.finfo(float).eps)
+ROUNDING = 1e3 * _EPSILON
+UNEXPLAINED = 100  # times the change that the slopes explain
+# Lengths, in sizes of x. The near looks change the sign of no variable.
 NEAR_LOOKS, FAR_LOOKS = (0.01, -0.1, 0.9), (-0.9, 3, -3, 30, -30)
 SHORT, LONG = 1e-5, 1e-2
-# The ends of a solve that steps can cause.
-_DOUBTED = {
-    (Status.NOT_FINITE, "trial points"),
-    (Status.INFEASIBLE, "nonlinear constraints"),
-}
+# Beside a stall: the ends of a solve that a step can cause.
+_DOUBTED = ((Status.NOT_FINITE, "trial points"), (Status.INFEASIBLE, "nonlinear constraints"))
 
 
 class Screen:
-    """`found` is set once a function has shown itself rough."""
+    """`found` is set once a function has shown itself rough. `given_noise` is the user's, or 0."""
 
     def __init__(
         self,
@@ -39,105 +42,165 @@ class Screen:
         self._problem, self._read, self._best, self._domain = problem, read, best, domain
         self._limits = constraints.normal if constraints and problem.linear else None
         self._given_noise = given_noise
+        self._is_inexact = read.is_differenced or problem.objective.jac == "auto"
         self._was_flat: Array | None = None
+        self._tried: set[str] = set()
         self.found: Roughness | None = None
 
     def at_start(self) -> None:
         """Halts the solve if sampling should take over."""
-        best, noise = self._best, max(self._read.noise, self._given_noise)
-        if self._given_noise:
-            self._halt_if(Roughness(0, noise) if self._is_loud(noise, LOUD) else None)
-        elif self._is_loud(noise, FAINT) and self._is_loud(noise, LOUD):
-            self._halt_if(self._jump(SHORT))
+        best, noise, n = self._best, self._noise(), self._problem.n
+        if self._problem.loss and not self._given_noise:
+            self._at_start_of_fit()
+        elif noise > ROUNDING * abs(best.f):
+            blur = self._blur(noise)
+            # A variable at 0 may be so small that the differences take its curve for noise.
+            if blur > LOUD and best.point.all():
+                self._halt_if(Roughness(0, 3 * noise))
+            if blur > (FAINT if n <= FEW_VARIABLES else LOUD):
+                self._halt_if(self._confirmed(noise))
         if self._read.constraint_blur > LOUD:
             self._halt_if(self._jump(SHORT))
-        if self._read.is_differenced and np.count_nonzero(best.gradient) < self._problem.n:
+        if np.count_nonzero(best.gradient) < n:
             self._was_flat = best.gradient == 0
-            self._halt_if(self._stairs(self._was_flat, self._was_flat.all()))
+            if self._is_inexact and not self._problem.loss:
+                self._halt_if(self._stairs(self._was_flat, self._was_flat.all()))
 
-    def when_idle(self) -> bool:
-        """Halts as `at_start` does. Returns whether it has looked."""
-        if not self._read.is_noisy(max(self._read.noise, self._given_noise)):
-            return False
-        self._halt_if(self._noise() or self._jump(SHORT))
-        return True
+    def _at_start_of_fit(self) -> None:
+        """Its first differences measure no noise. They cope with some, and in far fewer calls."""
+        if self._read.is_differenced:
+            change, explained = self._read.glance()
+            is_flat = change == 0 and not 0 < explained - _EPSILON * abs(self._best.f) < (
+                ROUNDING * abs(self._best.f)
+            )
+            if is_flat or change > UNEXPLAINED * explained:
+                found = self._jump(LONG) or (self._jump(1.0) if is_flat else None)
+                if found and max(found.height, change) > LOUD_IN_FITS * abs(self._best.f):
+                    self._halt_if(found)
 
-    def at_end(self, driver: Driver) -> None:
-        ending, best = (driver.status, driver.measure_name), self._best
-        if ending == (Status.NOISE_LIMIT, "noise"):
-            self.found = self._noise() or self._jump(SHORT) or self._jump(LONG)
-        elif driver.status == Status.CONVERGED and driver.measure_name != "ftarget":
-            self.found = self._noise()
-            # A low cliff may be one step of many.
-            if not self.found and self._read.cliff - best.f < abs(best.f):
-                self.found = self._jump(LONG, True)
-        elif ending in _DOUBTED or (ending[0] == Status.STALLED and ending[1] != "gtol"):
-            self.found = self._noise() or self._jump(LONG) or self._jump(1.0)
-        else:
+    def meanwhile(self, is_idle: bool) -> None:
+        """Halts as `at_start` does. `is_idle` says that the last steps have gained nothing."""
+        if is_idle and self._read.is_differenced and not self._problem.loss:
+            if self._is_first("glance"):
+                self._halt_if(self._glance())
+            if self._read.is_noisy(self._noise()) and self._is_first("noise"):
+                self._halt_if(self._confirmed(self._noise()))
+        blind = self._read.take_blind_point()
+        if blind is not None and not self._best.violation and self._is_first("constraint"):
+            self._halt_if(self._zoom(self._best.point.copy(), blind, 1))
+        self._halt_if(self._second_cliff())
+
+    def at_end(self, driver: Driver, is_proven_clean: bool) -> None:
+        status, reason, best = driver.status, driver.measure_name, self._best
+        if (status, reason) == (Status.NOISE_LIMIT, "noise"):
+            self.found = self._jump(LONG) or self._confirmed(driver.measure)
+        elif (status, reason) in _DOUBTED or (status == Status.STALLED and reason != "gtol"):
+            self.found = self._jump(LONG) or self._jump(1.0)
+        elif status != Status.CONVERGED or reason == "ftarget":
             return
-        if not self.found and np.count_nonzero(best.gradient) < self._problem.n:
+        if not self.found and self._given_noise and self._read.is_noisy(self._given_noise):
+            self.found = self._confirmed(self._given_noise)
+        if self.found or is_proven_clean:
+            return
+        self.found = self._second_cliff()
+        if not self.found and self._is_inexact and not best.gradient.all():
             is_flat = best.gradient == 0
-            never_felt = self._was_flat is not None and self._was_flat[is_flat].all()
-            self.found = self._stairs(is_flat, never_felt)
+            if self._was_flat is not None and (self._was_flat & is_flat).any():
+                is_flat &= self._was_flat  # the others may have come to rest at a smooth minimum
+            self.found = self._stairs(is_flat, is_flat.all() and best.f == best.first_value)
+        if not self.found and self._read.is_differenced:
+            self.found = self._glance()
 
     def _halt_if(self, roughness: Roughness | None) -> None:
         if roughness:
             self.found = roughness
-            raise Halt(int(Status.NOISE_LIMIT), "roughness", roughness.size, np.nan)
+            raise Halt(int(Status.NOISE_LIMIT), "roughness", roughness.height, np.nan)
 
-    def _noise(self) -> Roughness | None:
-        is_noisy = self._given_noise and self._read.is_noisy(self._given_noise)
-        return Roughness(0, self._given_noise) if is_noisy else None
+    def _is_first(self, test: str) -> bool:
+        is_new = test not in self._tried
+        self._tried.add(test)
+        return is_new
 
-    def _is_loud(self, noise: float, share: float) -> bool:
+    def _noise(self) -> float:
+        return max(self._read.noise, self._given_noise)
+
+    def _blur(self, noise: float) -> float:
+        return noise / max(np.abs(self._best.gradient) @ self._sizes(), noise)
+
+    def _confirmed(self, noise: float) -> Roughness | None:
+        if self._given_noise:
+            return Roughness(0, 3 * noise)
+        return self._jump(float(np.clip(100 * self._blur(noise), SHORT, 0.1)), noise)
+
+    def _glance(self) -> Roughness | None:
+        change, explained = self._read.glance()
+        if change == 0:
+            return self._stairs(np.ones(self._problem.n, bool), False)
+        is_odd = change > UNEXPLAINED * explained and self._read.is_noisy(change)
+        return self._jump(SHORT, change) if is_odd else None
+
+    def _repeat(self) -> Roughness | None:
+        change = abs(self._read(self._best.point[None])[0, 0] - self._best.f)
+        return Roughness(0, 2 * change) if self._read.is_noisy(change) else None
+
+    def _second_cliff(self) -> Roughness | None:
+        """One low cliff may be a fixed charge. Another, behind the best point, makes steps."""
         best = self._best
-        # In most solves the first test, which is the cheaper, says no.
-        return noise > 1e3 * np.finfo(float).eps * abs(best.f) and noise > share * (
-            np.abs(best.gradient) @ self._sizes()
+        low = abs(best.f) + abs(best.first_value - best.f) / 10
+        if not (self._read.cliff - best.f < low and self._is_first("cliff")):
+            return None
+        way = -self._downhill()
+        for length in LONG, 0.3:
+            found = self._zoom(self._moved(length * way / 10), self._moved(length * way), length)
+            if found and found.height < 2 * low:
+                return found
+        return None
+
+    def _jump(self, length: float, noise: float = np.inf) -> Roughness | None:
+        """Downhill first, where a jump may have stopped the solve. `noise` is that expected."""
+        x, way = self._best.point.copy(), length * self._downhill()
+        return (
+            self._repeat()
+            or self._zoom(x, self._moved(way), length, noise)
+            or self._zoom(x, self._moved(-way), length, noise)
         )
+
+    def _zoom(
+        self, start: Array, end: Array, length: float, noise: float = np.inf
+    ) -> Roughness | None:
+        at_ends = self._read(np.array([start, end]))
+        least = MATTERS * np.fmax(np.abs(at_ends[0]), np.ptp(at_ends, axis=0) / max(length, LONG))
+        terms = np.abs(self._best.gradient) @ np.abs(start)
+        least[0] = max(min(least[0], noise / 10), ROUNDING * terms)
+        return jump_between(self._read, start, end, at_ends, least + 1e-300, noise < np.inf)
+
+    def _stairs(self, is_flat: Array, looks_far: bool) -> Roughness | None:
+        x, way = self._best.point.copy(), self._direction() * is_flat
+
+        def looks(lengths: tuple[float, ...]) -> Iterator[Array]:
+            for length in lengths:
+                look = self._moved(length * way)
+                if (look == x)[~is_flat].all() and (look != x).any():  # rows may move the others
+                    yield look
+
+        near, far = (NEAR_LOOKS + FAR_LOOKS, ()) if looks_far else (NEAR_LOOKS, FAR_LOOKS)
+        return stairs_among(self._read, x, self._best.f, looks(near), looks(far))
 
     def _sizes(self) -> Array:
         sides, x0 = self._problem.sides, self._problem.x0
         sizes = guessed_sizes(np.maximum(np.abs(self._best.point), np.abs(x0) / 100), sides)
         return np.where(sides[0] < sides[1], sizes, 0)
 
-    def _moved(self, move: Array) -> Array:
-        point = self._domain.step_from(self._best.point, move)
-        nearest = self._limits.nearest(point) if self._limits else point
-        return self._best.point.copy() if nearest is None else nearest
-
     def _direction(self) -> Array:
         """The same in every solve, with no entry near 0."""
         turns = np.arange(1, self._problem.n + 1) * (5**0.5 - 1) / 2 % 1
         return self._sizes() * np.where(turns < 0.5, turns - 1, turns)
 
-    def _jump(self, length: float, is_beside_cliff: bool = False) -> Roughness | None:
-        """Downhill first, where a jump may have stopped the solve, and then uphill."""
-        best, x = self._best, self._best.point.copy()
-        at_x = self._read(x[None])[0]
-        terms = np.abs(at_x) + 0.0
-        terms[0] = max(terms[0], 1e-3 * np.abs(best.gradient) @ np.abs(x))
-        if abs(at_x[0] - best.f) > MATTERS * terms[0] and best.violation == 0:
-            return Roughness(0, abs(at_x[0] - best.f))
-        way = self._direction()
-        way = np.where(best.gradient != 0, np.copysign(way, -best.gradient), way)
-        for sign in (-1,) if is_beside_cliff else (1, -1):
-            start = self._moved(sign * length * way / 10) if is_beside_cliff else x
-            end = self._moved(sign * length * way)
-            ends = self._read(np.array([start, end]))
-            far = self._read(self._moved(sign * LONG * way)[None])[0] if length < LONG else ends[1]
-            least = MATTERS * np.fmax(terms, np.abs(far - at_x) / max(length, LONG)) + 1e-300
-            if found := jump_between(self._read, start, end, ends, least):
-                return found
-        return None
+    def _downhill(self) -> Array:
+        way, gradient = self._direction(), self._best.gradient
+        return np.where(gradient != 0, np.copysign(way, -gradient), way)
 
-    def _stairs(self, is_flat: Array, looks_far: bool) -> Roughness | None:
-        x, way = self._best.point.copy(), self._direction() * is_flat
-
-        def looks() -> Iterator[Array]:
-            for length in NEAR_LOOKS + (FAR_LOOKS if looks_far else ()):
-                look = self._moved(length * way)
-                if (look == x)[~is_flat].all() and (look != x).any():  # rows may move the others
-                    yield look
-
-        return stairs_among(self._read, x, self._best.f, looks())
+    def _moved(self, move: Array) -> Array:
+        point = self._domain.step_from(self._best.point, move)
+        nearest = self._limits.nearest(point) if self._limits else point
+        return self._best.point.copy() if nearest is None else nearest

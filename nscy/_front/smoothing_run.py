@@ -8,11 +8,11 @@ from scipy.optimize import OptimizeResult
 
 from nscy._front.constraints.forms import ConstraintSet
 from nscy._front.goal import Goal
-from nscy._front.messages import about_average, message, smoothing_message
+from nscy._front.messages import about_average, about_noise, message, smoothing_message
 from nscy._front.metric import DenseInverse
 from nscy._front.progress.watch import Watcher
 from nscy._linalg.matrices import dense
-from nscy._methods.smoothing.answer import is_clearly_better, mended_centre, without_calls
+from nscy._methods.smoothing.answer import chosen, mended_centre
 from nscy._methods.smoothing.log import Log, Reading
 from nscy._methods.smoothing.region import Region, Space
 from nscy._methods.smoothing.roughness import Roughness
@@ -84,7 +84,7 @@ class SmoothingRun:
             ending = limit.args
         if self._search is None:
             return self._unchanged(ending)
-        answer = without_calls(self._search)
+        answer = chosen(self._search)
         self._budget.extend_time()
         with suppress(Halt):
             answer = self._measured(self._search, ending[1] == "ftarget")
@@ -96,7 +96,7 @@ class SmoothingRun:
         ending = Status.STOPPED_BY_CALLBACK, "", np.nan, np.nan
         if self._search is None:
             return self._unchanged(ending)
-        return self._result(without_calls(self._search), *ending)
+        return self._result(chosen(self._search), *ending)
 
     def _calls_left(self) -> float:
         return self._most_calls - self._budget.real_calls
@@ -109,7 +109,7 @@ class SmoothingRun:
         log = Log(self._read, self._limits, settings["feasibility_tolerance"], x, at_x)
         log.repeat(log.best, 2)
         self._earlier["fun"] = at_x[0]  # that of the best of many calls may be lucky
-        noise = self._roughness.size if self._roughness.output == 0 else 0
+        noise = self._roughness.height / 3 if self._roughness.output == 0 else 0
         is_near = self.nit > 0 and noise > 0 and not self._constraints
 
         def read(points: Array) -> Array:
@@ -146,19 +146,10 @@ class SmoothingRun:
 
     def _measured(self, search: Search, is_at_target: bool) -> Reading:
         """The answer is chosen first and read afterwards, so that its value is fair."""
-        log, answer = search.log, without_calls(search)
+        log, answer = search.log, search.centre
         if not is_at_target:
             x = mended_centre(search, self._read.constraints_at)
-            centre = log.reading(x, self._read(x[None])[0])
-            is_worse = centre.values[0] > answer.values[0] + 6 * search.noise and not (
-                answer.violation
-            )
-            if (log.is_fresh[1:].any() and np.isfinite(centre.violation)) or (
-                not is_worse and not is_clearly_better(search, centre)
-            ):
-                answer = centre
-            elif not log.is_fresh[0] or answer.violation:
-                answer = log.best
+            answer = chosen(search, log.reading(x, self._read(x[None])[0]))
         self._goal.keep_readings()
         values = log.repeat(answer, 1)
         if log.is_fresh.any():
@@ -177,10 +168,21 @@ class SmoothingRun:
             return "fun"
         return self._constraints.name_of(self._roughness.output - 1)
 
+    def _seen(self, reason: str) -> str:
+        """What the samples show of the function that was found rough."""
+        search, (output, height) = self._search, self._roughness
+        if search is None or (reason == "nothing lower" and not search.log.is_fresh.any()):
+            return about_noise(0, 0, height)
+        if output:
+            noise = search.log.noise[output]
+            return about_noise(noise if noise > height / 100 else 0, 0, height)
+        step = 0 if search.log.is_fresh[0] else search.value_step
+        return about_noise(search.noise if search.noise > search.tolerance() else 0, step, height)
+
     def _unchanged(self, ending: tuple[int, str, float, float]) -> OptimizeResult:
         """If a limit left no room to sample."""
-        result, noise = self._earlier, self._roughness.size
-        text = smoothing_message(*ending, 0, self._cause(), noise, 0)
+        result = self._earlier
+        text = smoothing_message(*ending, 0, self._cause(), self._seen(""))
         result.update(status=int(ending[0]), success=False, message=text)
         result["nfev"] = self._budget.real_calls
         return result
@@ -188,13 +190,10 @@ class SmoothingRun:
     def _result(
         self, answer: Reading, status: int, reason: str, measure: float, threshold: float
     ) -> OptimizeResult:
-        search, constraints, result = self._search, self._constraints, self._earlier.copy()
+        search, constraints, result = self._search, self._constraints, OptimizeResult(self._earlier)
         assert search is not None
-        result = OptimizeResult(result)
-        f, cause, noise = float(answer.values[0]), self._cause(), search.noise
+        f = float(answer.values[0])
         maxcv = constraints.violation(answer.x, answer.values[1:]) if constraints else 0.0
-        if cause != "fun":
-            noise = search.log.noise[self._roughness.output]
         if status == Status.NOISE_LIMIT and answer.violation and not search.is_on_edge(answer):
             status, reason = Status.STALLED, "violation"
         if reason == "ftarget" and not f <= threshold:
@@ -202,8 +201,8 @@ class SmoothingRun:
         if status == Status.CONVERGED:
             text = message(status, reason, f, threshold, maxcv)
         else:
-            step = search.value_step if cause == "fun" and not self._averaged else 0
-            text = smoothing_message(status, reason, measure, threshold, maxcv, cause, noise, step)
+            ending = status, reason, measure, threshold
+            text = smoothing_message(*ending, maxcv, self._cause(), self._seen(reason))
         norm, error, radius = self.certificate(True)
         result.update(
             message=text + about_average(self._averaged, search.noise),

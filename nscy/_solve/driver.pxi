@@ -10,7 +10,7 @@ from nscy._linalg.kernels cimport all_finite, copy, norm
 # With a Python objective and fewer variables than this, a step is shorter than the wait for
 # the GIL would be after giving it up.
 cdef Py_ssize_t RELEASE_GIL_FROM = 500
-cdef double FEW_IDLE = 10  # steps without decrease, after which noise is looked for
+cdef Py_ssize_t FEW_STEPS = 10  # between looks for signs of noise
 cdef double CHECK_WEIGHT = 0.2  # among steps without decrease: a check is expected to gain nothing
 
 
@@ -198,6 +198,7 @@ cdef class Driver:
         cdef double before, lowest = INFINITY
         cdef double idle = 0
         cdef Py_ssize_t resumptions, suspicious = self.nit + 2 * patience(self.method.n)
+        cdef Py_ssize_t few = FEW_STEPS + self.method.n // 4
         self.method.start()
         self._started = True
         while status == RUNNING:
@@ -222,16 +223,15 @@ cdef class Driver:
                     lowest, idle = self.method.f, 0
                 if self.method.resumptions > resumptions:
                     idle = 0
-                if idle > FEW_IDLE + self.method.n // 4 and self.screen is not None:
-                    self._screen_once()
+                if self.screen is not None and self.nit % few == 0:
+                    self._look_for_noise(idle >= few)
                 if idle > self._patience():
                     status, idle = self.method.lose_patience(<Py_ssize_t>idle), 0
         return status
 
-    cdef int _screen_once(self) except -1 with gil:
-        """Under noise, differences may use up the budget and never stop."""
-        if self.screen.when_idle():
-            self.screen = None
+    cdef int _look_for_noise(self, bint is_idle) except -1 with gil:
+        """Under noise or steps, differences may use up the budget and never stop."""
+        self.screen.meanwhile(is_idle)
         return 0
 
     cdef int _check_jacobians(self) except -1 with gil:

@@ -12,6 +12,7 @@ cdef class Gateway(Oracle):
     cdef bint fell_to_minus_infinity
     cdef Py_ssize_t last_rejected  # nfev when something was last not finite, or 0
     cdef object excludes  # None, or a test of whether a point is to count as outside the domain
+    cdef object blind_point  # None, or where a constraint was last broken and flat
     cdef double _doubt  # grows while values and gradients disagree
     cdef double _finest  # the least change in f over which they were seen to agree
 

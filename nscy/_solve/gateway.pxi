@@ -51,6 +51,9 @@ cdef class Gateway(Oracle):
         finite = finite and self._complete(x, value, g) and not self._is_over_cliff(x, value, g)
         if finite and self.constraint_count:
             finite = self.constraints.measure(x) and self.constraints.linearize(x)
+            if finite and self.constraints.is_blind():
+                with gil:
+                    self.blind_point = to_array(self.n, x)
         if finite:
             if self.budget.value_calls < SHORT_RUN and self.best.found:
                 self._compare(x, value, g)

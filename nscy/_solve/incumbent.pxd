@@ -17,7 +17,7 @@ cdef class Incumbent:
     cdef readonly object glimpsed_point
 
     # Sizes at the start, against which a run counts as diverging.
-    cdef double first_value
+    cdef readonly double first_value
     cdef double first_size
     cdef double length
     cdef double value_scale

@@ -2,6 +2,14 @@
 
 import numpy as np
 
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
+
+from nscy._linalg.compiled cimport to_array
+
+# Of x. It is far below a difference step, so that slopes spoilt by noise still explain too little.
+cdef double GLANCE = 1e-11
+
 
 cdef class Readings:
     """Called with rows of points, it gives for each f and then the nonlinear constraints."""
@@ -39,6 +47,23 @@ cdef class Readings:
             return np.full(constraints.count, np.nan)
         return to_array(constraints.count, constraints.values)
 
+    def glance(self) -> tuple:
+        """One call right next to the best point: the change in f, and the most that its slopes
+        and its rounding explain.
+        """
+        cdef Gateway gateway = self._gateway
+        cdef Incumbent best = gateway.best
+        cdef Stencil stencil = Stencil(gateway.objective, gateway.domain)
+        cdef double f, explained = 0
+        cdef Py_ssize_t i
+        for i in range(best.n):
+            stencil.point[i] = gateway.domain.moved(i, best.x[i], GLANCE * stencil.draw() * (
+                fabs(best.x[i]) or gateway.domain.default_size(i)))
+            explained += fabs(best.g[i] * (stencil.point[i] - best.x[i]))
+        gateway.domain.admit(stencil.point)
+        gateway.objective.call(stencil.point, &f, stencil.gradient)
+        return fabs(f - best.f), explained + DBL_EPSILON * fabs(best.f)
+
     def is_noisy(self, double noise) -> bool:
         """Whether so much is more than rounding, and limits the answer."""
         return Diagnosis(self._gateway).is_noisy(noise)
@@ -63,6 +88,11 @@ cdef class Readings:
             for function in self._gateway.constraints.functions:
                 blur = max(blur, function.blur)
         return blur
+
+    def take_blind_point(self):
+        """Once: the last point that broke a constraint whose slopes were 0 there, or None."""
+        point, self._gateway.blind_point = self._gateway.blind_point, None
+        return point
 
     @property
     def cliff(self) -> float:

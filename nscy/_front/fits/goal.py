@@ -123,6 +123,9 @@ class ResidualGoal(Goal):
         slopes = self._loss(self._function.first_values)[1] if noise else 0
         return noise * float(np.linalg.norm(slopes))
 
+    def is_proven_clean(self) -> bool:
+        return self.objective.curvature_inverse is not None
+
     def is_harmless(self, noise: float, f: float) -> bool:
         return noise * self._function.count <= _HARMLESS * abs(f)
 

@@ -37,11 +37,14 @@ class Log:
         self._seconds: deque[Array] = deque(maxlen=_RECENT)
         self.best = self.reading(x, at_x)
 
-    def misses(self, values: Array) -> Array:
-        """By how much each constraint's value passes a limit and its allowance; otherwise 0."""
+    def misses(self, values: Array, is_strict: bool = False) -> Array:
+        """By how much each constraint's value passes a limit and its allowance; otherwise 0.
+
+        No sample meets an equality by chance, so unless `is_strict` its noise is allowed too.
+        """
         lower, upper = self.limits
         misses = np.maximum(lower - values, values - upper)
-        allowed = np.where(lower == upper, 3 * self.noise[1:], 0)
+        allowed = np.where((lower == upper) & (not is_strict), 3 * self.noise[1:], 0)
         return np.where(misses <= self._tolerance + allowed, 0, misses)
 
     def reading(self, x: Array, values: Array) -> Reading:
@@ -84,5 +87,7 @@ class Log:
 
 def value_step(values: Array) -> float:
     """The least difference between values of which many are equal; otherwise 0."""
-    levels = np.unique(values)
-    return float(np.diff(levels).min()) if 1 < len(levels) < 0.9 * len(values) else 0.0
+    levels = np.sort(values)
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > 1e-13 * np.abs(levels[1:])]  # sums of rounded terms differ by less
+    return float(gaps.min()) if 0 < len(gaps) < 0.9 * len(values) - 1 else 0.0

@@ -1,30 +1,36 @@
 """Tests for noise, rounding and steps. They tell them from kinks, which melt away under a zoom."""
 
 from collections.abc import Callable, Iterable
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from nscy._typing import Array
 
-_LASTING = 14  # halvings over which a jump keeps its height
-_ALIKE = 8  # to within this factor
+_LASTING, _EXPECTED = 14, 9  # halvings over which a jump keeps its height; if other signs agree
+_ALIKE = 5  # to within this factor
 _MOST_HALVINGS = 40
 _NUDGE = 1e-4  # of a look's length
 
 
 class Roughness(NamedTuple):
     output: int  # 0 for f, and then the values of the constraints
-    size: float  # about the noise's standard deviation
+    height: float  # of a step, or three standard deviations of the noise
 
 
 def jump_between(
-    read: Callable[[Array], Array], x: Array, end: Array, at_ends: Array, least: Array
+    read: Callable[[Array], Array],
+    x: Array,
+    end: Array,
+    at_ends: Array,
+    least: Array,
+    is_expected: bool,
 ) -> Roughness | None:
     """Zooms in on the largest second difference, until all are below `least`."""
     places, values = np.array([0.0, 0.5, 1.0]), np.insert(at_ends, 1, read((x + end)[None] / 2), 0)
     heights: list[float] = []
-    output = None
+    output, lasting = None, _EXPECTED if is_expected else _LASTING
     for _ in range(_MOST_HALVINGS):
         between = (places[:-1] + places[1:]) / 2
         values = np.insert(values, [1, 2], read(x + np.outer(between, end - x)), axis=0)
@@ -37,22 +43,23 @@ def jump_between(
         output = largest
         if heights[-1] <= least[output]:
             return None
-        last = heights[-_LASTING:]
-        if len(last) == _LASTING and 1 / _ALIKE < max(last[:3]) / max(last[-3:]) < _ALIKE:
-            return Roughness(int(output), float(np.median(last)) / 4)
+        last = heights[-lasting:]
+        if len(last) == lasting and 1 / _ALIKE < max(last[:3]) / max(last[-3:]) < _ALIKE:
+            return Roughness(int(output), float(np.median(last)))
         places, values = places[k : k + 3], values[k : k + 3]
     return None
 
 
 def stairs_among(
-    read: Callable[[Array], Array], x: Array, f: float, looks: Iterable[Array]
+    read: Callable[[Array], Array], x: Array, f: float, near: Iterable[Array], far: Iterable[Array]
 ) -> Roughness | None:
     """For an f that is flat at x: whether it is flat at other heights too.
 
-    One higher flat may be a cap, or the constant that marks a forbidden zone.
+    One higher flat may be a cap, or the constant that marks a forbidden zone. It takes the `far`
+    looks to tell.
     """
     levels = {f}
-    for look in looks:
+    for look in chain(near, takewhile(lambda _: len(levels) > 1, far)):
         value = read(look[None])[0, 0]
         if not np.isfinite(value):
             return None
@@ -62,5 +69,5 @@ def stairs_among(
             return None
         levels.add(value)
         if value < f or len(levels) > 2:
-            return Roughness(0, float(np.diff(sorted(levels)).min()) / 12**0.5)
+            return Roughness(0, float(np.diff(sorted(levels)).min()))
     return None

@@ -25,7 +25,7 @@ LINE = 0.02  # the spacing, in z, of the three points that show the noise
 UNEVEN = 10  # the most by which one iteration believes that effects differ
 NARROWING = 0.7  # of the least rise, each time that the readings double
 # What the centre has moved by, in noises of f, over readings enough for a model.
-SETTLED, ENOUGH, ENOUGH_ON_A_BUDGET = 1.0, 0.1, 1e-3
+SETTLED, ENOUGH, ENOUGH_ON_A_BUDGET = 1.0, 0.1, 1e-4
 PATIENCE = 10  # times the readings of a model, with no better point
 CLEARLY = 8  # noises
 FARTHEST = 1e50  # times the first size of x
@@ -90,7 +90,7 @@ class Search:
         """Smoothing may have led away from a narrow dip. Returns whether the search goes back."""
         best, region = self.log.best, self.region
         distance = np.linalg.norm(region.coordinates(best.x)) / (region.dimension + 1) ** 0.5
-        margin = CLEARLY * self.noise + self._tolerance()
+        margin = CLEARLY * self.noise + self.tolerance()
         if best.violation or distance < 3 or not best.values[0] < self.centre.values[0] - margin:
             return False
         self.centre, region.centre, self._anchor = best, best.x, best.x
@@ -124,14 +124,14 @@ class Search:
             return self._widen()
         return self._move(window, batch, gained)
 
-    def _tolerance(self) -> float:
+    def tolerance(self) -> float:
         f = self.log.best.values[0]
         fall = max(abs(self._start.values[0] - f), 1e-3 * abs(f))
         return float(self._tol * min(fall, max(1, abs(f))) + 1e-14 * abs(f))
 
     def _note_progress(self, calls: int) -> bool:
         (violation, f), (old_violation, old_f) = self.log.best.rank, self._record.rank
-        gained = violation < 0.99 * old_violation or f < old_f - self._tolerance()
+        gained = violation < 0.99 * old_violation or f < old_f - self.tolerance()
         self._idle = 0 if gained else self._idle + calls
         if gained:
             self._record = self.log.best
@@ -167,7 +167,7 @@ class Search:
         effects, frame = np.linalg.eigh(step.effects)
         rise = max(effects.sum() / 2, 1e-300)
         noise = np.hypot.reduce(np.r_[self.noise, self.multipliers * log.noise[1:]])
-        least_rise = max(narrowing * noise * (2 + d / 4), self._tolerance())
+        least_rise = max(narrowing * noise * (2 + d / 6), self.tolerance())
         length = max((max(step.gain, 0) / rise) ** 0.5, step.distance / d**0.5)
         factor = max((length / USUAL_STEP) ** 0.5, 0.5, (least_rise / rise) ** 0.25)
         if step.distance > 1:  # the slopes of the constraints alone are to be seen
@@ -180,9 +180,9 @@ class Search:
             region.extend_reach(1.5)
         region.centre = region.points(step.z)
         region.stretch((frame * shape) @ frame.T * min(factor, 1.5) ** min(1, (3 * pace) ** 0.5))
-        if rise > 3 * least_rise or step.distance > 3:
+        if max(rise, step.gain) > 3 * least_rise or step.distance > 3:
             return None
-        if noise < self._tolerance() and step.gain < self._tolerance():
+        if noise < self.tolerance() and step.gain < self.tolerance():
             return Ending(Status.NOISE_LIMIT, "nothing lower")
         return self._average(step, noise, calls)
 
@@ -192,7 +192,7 @@ class Search:
         if self._calls_at_floor < self._readings:
             return None
         move = self.inverse @ (self.region.centre - self._anchor)
-        moved = move @ step.effects @ move / 2 / max(noise, self._tolerance(), 1e-300)
+        moved = move @ step.effects @ move / 2 / max(noise, self.tolerance(), 1e-300)
         self._anchor, self._calls_at_floor = self.region.centre, 0
         if moved > SETTLED:
             return None

@@ -11,7 +11,7 @@ from nscy._typing import Array
 _SHARE = 0.3  # of a variable's size
 _FACTOR = 10
 _MOST_ROUNDS = 10
-_UNLIKE = 1e3  # a ratio of effects that the region would take long to even out
+_UNLIKE = 30  # a ratio of effects that the region would take long to even out
 _FARTHEST = 100  # times the largest entry of x, or 1
 _NEAR = (1e2, 1e4)  # effects, in noises, with which to begin where differences have ended
 
@@ -42,7 +42,7 @@ def first_sizes(
         seen = np.sort(effects[(effects > 5 * noise) & (effects < np.inf)])
         usual = seen[(len(seen) - 1) // 2] if len(seen) else 0
         low = max(5 * noise, usual / _UNLIKE)
-        high = _UNLIKE * max(usual if len(seen) > 2 else 0, abs(at_x[0]), 10 * noise) or np.inf
+        high = _UNLIKE * max(usual if len(seen) > 2 else 10 * abs(at_x[0]), 10 * noise) or np.inf
         if is_near:
             low, high = noise * np.array(_NEAR)
         # No variable turns back, or a jump would keep it going.

@@ -16,7 +16,7 @@ _MOST_DAMPINGS = 60
 class Step(NamedTuple):
     z: Array
     multipliers: Array  # of the walls, and then of the modelled ones
-    effects: Array  # the curvature, with the slope across each active wall added
+    effects: Array  # the curvature, with the slopes added that the radius and the walls hold
     gain: float  # the predicted decrease, less what errors in the slopes would predict anyway
     distance: float  # from the modelled constraints, before the step
     is_cut: bool  # by the radius
@@ -58,7 +58,7 @@ def model_step(
     return Step(
         z,
         multipliers / np.r_[hard.lengths, soft.lengths],
-        unit * frame @ (np.diag(bends) + across) @ frame.T,
+        unit * frame @ (np.diag(bends + damping / 2) + across) @ frame.T,
         -(slope @ z + z @ curvature @ z / 2) - luck,
         float(soft.gaps.max(initial=0)),
         damping > 0,

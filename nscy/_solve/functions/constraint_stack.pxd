@@ -27,5 +27,8 @@ cdef class ConstraintStack:
     cdef int linearize(self, const double* x) except -1 with gil
     # The most by which a value passes a limit, among those that pass their allowance too.
     cdef double violation(self) noexcept nogil
+    # Whether such a value has no slope, which would show the way back.
+    cdef bint is_blind(self) noexcept nogil
     # VectorFunction.refine, for all.
     cdef bint refine(self) noexcept
+    cdef inline double _miss(self, Py_ssize_t k) noexcept nogil

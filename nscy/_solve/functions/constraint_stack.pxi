@@ -63,12 +63,21 @@ cdef class ConstraintStack:
 
     cdef double violation(self) noexcept nogil:
         cdef Py_ssize_t k
-        cdef double passing, worst = 0
+        cdef double worst = 0
         for k in range(self.count):
-            passing = max(self.lower[k] - self.values[k], self.values[k] - self.upper[k])
-            if passing > self.allowances[k]:
-                worst = max(worst, passing)
+            worst = max(worst, self._miss(k))
         return worst
+
+    cdef bint is_blind(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            if self._miss(k) and largest(self.n, self.jacobian + k * self.n) == 0:
+                return True
+        return False
+
+    cdef inline double _miss(self, Py_ssize_t k) noexcept nogil:
+        cdef double passing = max(self.lower[k] - self.values[k], self.values[k] - self.upper[k])
+        return passing if passing > self.allowances[k] else 0
 
     cdef bint refine(self) noexcept:
         cdef VectorFunction function

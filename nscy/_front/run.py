@@ -90,7 +90,15 @@ class Run:
         if (gateway.estimated or is_recorded) and settings.get("noise") != 0:
             self._read = Readings(gateway)
             given = self._goal.noise_in_value(settings.get("noise") or 0)
-            self._screen = Screen(problem, self._read, best, domain, constraints, given)
+            self._screen = Screen(
+                problem,
+                self._read,
+                best,
+                domain,
+                constraints,
+                given,
+                settings["feasibility_tolerance"],
+            )
             if self._can_sample:
                 self._driver.screen = self._screen
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from nscy._front.constraints.forms import ConstraintSet
-from nscy._methods.smoothing.roughness import Roughness, jump_between, stairs_among
+from nscy._methods.smoothing.roughness import LASTING, Roughness, jump_between, stairs_among
 from nscy._methods.smoothing.sizes import guessed_sizes
 from nscy._solve.compiled import Domain, Driver, Halt, Incumbent, Readings, Status
 from nscy._solve.problem import Problem
 from nscy._typing import Array
 
 # Noise, as a share of what a function changes by over the size of x. From FAINT on, sampling gets
-# further than differences if the variables are few. What is LOUD needs no second look.
+# further than differences if the variables are few. With more, it must be LOUD.
 FAINT, LOUD = 1e-10, 1e-6
 LOUD_IN_FITS = 1e-5  # of the loss
 FEW_VARIABLES = 25
@@ -22,13 +22,16 @@ ROUNDING = 1e3 * _EPSILON
 UNEXPLAINED = 100  # times the change that the slopes explain
 # Lengths, in sizes of x. The near looks change the sign of no variable.
 NEAR_LOOKS, FAR_LOOKS = (0.01, -0.1, 0.9), (-0.9, 3, -3, 30, -30)
-SHORT, LONG = 1e-5, 1e-2
+FINEST, SHORT, LONG = 1e-12, 1e-5, 1e-2
 # Beside a stall: the ends of a solve that a step can cause.
 _DOUBTED = ((Status.NOT_FINITE, "trial points"), (Status.INFEASIBLE, "nonlinear constraints"))
 
 
 class Screen:
-    """`found` is set once a function has shown itself rough. `given_noise` is the user's, or 0."""
+    """`found` is set once a function has shown itself rough.
+
+    `given_noise` is the user's, or 0, and `tolerance` is that of feasibility.
+    """
 
     def __init__(
         self,
@@ -38,10 +41,12 @@ class Screen:
         domain: Domain,
         constraints: ConstraintSet | None,
         given_noise: float,
+        tolerance: float,
     ) -> None:
         self._problem, self._read, self._best, self._domain = problem, read, best, domain
         self._limits = constraints.normal if constraints and problem.linear else None
-        self._given_noise = given_noise
+        self._value_count = len(constraints.normal.nonlinear_lower) if constraints else 0
+        self._given_noise, self._tolerance = given_noise, tolerance
         self._is_inexact = read.is_differenced or problem.objective.jac == "auto"
         self._was_flat: Array | None = None
         self._tried: set[str] = set()
@@ -52,15 +57,12 @@ class Screen:
         best, noise, n = self._best, self._noise(), self._problem.n
         if self._problem.loss and not self._given_noise:
             self._at_start_of_fit()
-        elif noise > ROUNDING * abs(best.f):
-            blur = self._blur(noise)
-            # A variable at 0 may be so small that the differences take its curve for noise.
-            if blur > LOUD and best.point.all():
-                self._halt_if(Roughness(0, 3 * noise))
-            if blur > (FAINT if n <= FEW_VARIABLES else LOUD):
-                self._halt_if(self._confirmed(noise))
+        elif noise > max(ROUNDING * abs(best.f), 1e-290) and self._blur(noise) > (
+            FAINT if n <= FEW_VARIABLES else LOUD
+        ):
+            self._halt_if(self._confirmed(noise))
         if self._read.constraint_blur > LOUD:
-            self._halt_if(self._jump(SHORT))
+            self._halt_if(self._jumps(SHORT) or self._jumps(LONG))
         if np.count_nonzero(best.gradient) < n:
             self._was_flat = best.gradient == 0
             if self._is_inexact and not self._problem.loss:
@@ -68,15 +70,16 @@ class Screen:
 
     def _at_start_of_fit(self) -> None:
         """Its first differences measure no noise. They cope with some, and in far fewer calls."""
-        if self._read.is_differenced:
-            change, explained = self._read.glance()
-            is_flat = change == 0 and not 0 < explained - _EPSILON * abs(self._best.f) < (
-                ROUNDING * abs(self._best.f)
-            )
-            if is_flat or change > UNEXPLAINED * explained:
-                found = self._jump(LONG) or (self._jump(1.0) if is_flat else None)
-                if found and max(found.height, change) > LOUD_IN_FITS * abs(self._best.f):
-                    self._halt_if(found)
+        if not self._read.is_differenced:
+            return
+        change, explained = self._read.glance()
+        found, size = None, abs(self._best.f)
+        if change > UNEXPLAINED * explained + ROUNDING * size:
+            found = self._repeat() or self._jumps(SHORT)
+        elif change == 0 and not 0 < explained < ROUNDING * size:
+            found = self._jumps(LONG) or self._stairs(np.ones(self._problem.n, bool), False)
+        if found and max(found.height, change) > LOUD_IN_FITS * size:
+            self._halt_if(found)
 
     def meanwhile(self, is_idle: bool) -> None:
         """Halts as `at_start` does. `is_idle` says that the last steps have gained nothing."""
@@ -87,15 +90,15 @@ class Screen:
                 self._halt_if(self._confirmed(self._noise()))
         blind = self._read.take_blind_point()
         if blind is not None and not self._best.violation and self._is_first("constraint"):
-            self._halt_if(self._zoom(self._best.point.copy(), blind, 1))
+            self._halt_if(self._zoom(self._best.point.copy(), blind, FINEST))
         self._halt_if(self._second_cliff())
 
     def at_end(self, driver: Driver, is_proven_clean: bool) -> None:
         status, reason, best = driver.status, driver.measure_name, self._best
         if (status, reason) == (Status.NOISE_LIMIT, "noise"):
-            self.found = self._jump(LONG) or self._confirmed(driver.measure)
+            self.found = self._repeat() or self._jumps(LONG) or self._confirmed(driver.measure)
         elif (status, reason) in _DOUBTED or (status == Status.STALLED and reason != "gtol"):
-            self.found = self._jump(LONG) or self._jump(1.0)
+            self.found = self._repeat() or self._jump_ahead(LONG) or self._jump_ahead(1)
         elif status != Status.CONVERGED or reason == "ftarget":
             return
         if not self.found and self._given_noise and self._read.is_noisy(self._given_noise):
@@ -128,51 +131,56 @@ class Screen:
         return noise / max(np.abs(self._best.gradient) @ self._sizes(), noise)
 
     def _confirmed(self, noise: float) -> Roughness | None:
+        """The differences' probe may take a narrow feature for noise. At a glance, that is gone."""
         if self._given_noise:
             return Roughness(0, 3 * noise)
-        return self._jump(float(np.clip(100 * self._blur(noise), SHORT, 0.1)), noise)
+        change, explained = self._read.glance()
+        is_flat = change == 0 and explained > ROUNDING * abs(self._best.f)
+        if is_flat or max(noise / 30, UNEXPLAINED * explained) < change < 30 * noise:
+            return Roughness(0, 3 * noise)
+        return self._jumps(float(np.clip(300 * self._blur(noise), SHORT, 0.3)), noise / 10)
 
     def _glance(self) -> Roughness | None:
         change, explained = self._read.glance()
         if change == 0:
             return self._stairs(np.ones(self._problem.n, bool), False)
         is_odd = change > UNEXPLAINED * explained and self._read.is_noisy(change)
-        return self._jump(SHORT, change) if is_odd else None
+        return self._repeat() if is_odd else None
 
     def _repeat(self) -> Roughness | None:
+        """Fresh noise shows in one call."""
         change = abs(self._read(self._best.point[None])[0, 0] - self._best.f)
         return Roughness(0, 2 * change) if self._read.is_noisy(change) else None
 
     def _second_cliff(self) -> Roughness | None:
-        """One low cliff may be a fixed charge. Another, behind the best point, makes steps."""
+        """One low cliff may be a fixed charge. More, behind the best point, make steps."""
         best = self._best
         low = abs(best.f) + abs(best.first_value - best.f) / 10
         if not (self._read.cliff - best.f < low and self._is_first("cliff")):
             return None
-        way = -self._downhill()
-        for length in LONG, 0.3:
-            found = self._zoom(self._moved(length * way / 10), self._moved(length * way), length)
-            if found and found.height < 2 * low:
-                return found
-        return None
+        return self._jumps(LONG) or self._jumps(0.3)
 
-    def _jump(self, length: float, noise: float = np.inf) -> Roughness | None:
-        """Downhill first, where a jump may have stopped the solve. `noise` is that expected."""
-        x, way = self._best.point.copy(), length * self._downhill()
-        return (
-            self._repeat()
-            or self._zoom(x, self._moved(way), length, noise)
-            or self._zoom(x, self._moved(-way), length, noise)
-        )
+    def _jumps(self, length: float, least: float = np.inf) -> Roughness | None:
+        """Two, apart from each other and from the best point. One may be an edge or a spike."""
+        way = -length * self._downhill()
+        near, middle, far = (self._moved(share * way) for share in (0.1, 0.5, 1))
+        found = self._zoom(near, middle, FINEST / length, least)
+        return found and self._zoom(middle, far, 2.0**-LASTING, found.height / 30) and found
+
+    def _jump_ahead(self, length: float) -> Roughness | None:
+        """One that may have stopped the solve."""
+        ahead = self._moved(length * self._downhill())
+        return self._zoom(self._best.point.copy(), ahead, FINEST / length)
 
     def _zoom(
-        self, start: Array, end: Array, length: float, noise: float = np.inf
+        self, start: Array, end: Array, share: float, least: float = np.inf
     ) -> Roughness | None:
-        at_ends = self._read(np.array([start, end]))
-        least = MATTERS * np.fmax(np.abs(at_ends[0]), np.ptp(at_ends, axis=0) / max(length, LONG))
-        terms = np.abs(self._best.gradient) @ np.abs(start)
-        least[0] = max(min(least[0], noise / 10), ROUNDING * terms)
-        return jump_between(self._read, start, end, at_ends, least + 1e-300, noise < np.inf)
+        """Down to a share of the way. `least` is a jump in f that counts, however large f is."""
+        best = self._best
+        leasts = np.r_[MATTERS * abs(best.f), np.full(self._value_count, self._tolerance)]
+        terms = np.abs(best.gradient) @ np.abs(start)
+        leasts[0] = max(min(leasts[0], least), ROUNDING * terms)
+        return jump_between(self._read, start, end, leasts, int(-np.log2(share)))
 
     def _stairs(self, is_flat: Array, looks_far: bool) -> Roughness | None:
         x, way = self._best.point.copy(), self._direction() * is_flat
@@ -188,7 +196,8 @@ class Screen:
 
     def _sizes(self) -> Array:
         sides, x0 = self._problem.sides, self._problem.x0
-        sizes = guessed_sizes(np.maximum(np.abs(self._best.point), np.abs(x0) / 100), sides)
+        known = np.abs(x0) / 100 if self._read.sizes is None else self._read.sizes
+        sizes = guessed_sizes(np.maximum(np.abs(self._best.point), known), sides)
         return np.where(sides[0] < sides[1], sizes, 0)
 
     def _direction(self) -> Array:

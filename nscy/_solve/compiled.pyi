@@ -136,6 +136,7 @@ class Readings:
     is_differenced: bool
     noise: float
     constraint_blur: float
+    sizes: Array | None
     cliff: float
     def __init__(self, gateway: Gateway) -> None: ...
     def __call__(self, points: Array) -> Array: ...

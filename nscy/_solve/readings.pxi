@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
 from nscy._linalg.compiled cimport to_array
@@ -49,7 +48,7 @@ cdef class Readings:
 
     def glance(self) -> tuple:
         """One call right next to the best point: the change in f, and the most that its slopes
-        and its rounding explain.
+        explain.
         """
         cdef Gateway gateway = self._gateway
         cdef Incumbent best = gateway.best
@@ -58,11 +57,11 @@ cdef class Readings:
         cdef Py_ssize_t i
         for i in range(best.n):
             stencil.point[i] = gateway.domain.moved(i, best.x[i], GLANCE * stencil.draw() * (
-                fabs(best.x[i]) or gateway.domain.default_size(i)))
+                fabs(best.x[i]) or GLANCE * gateway.domain.default_size(i)))
             explained += fabs(best.g[i] * (stencil.point[i] - best.x[i]))
         gateway.domain.admit(stencil.point)
         gateway.objective.call(stencil.point, &f, stencil.gradient)
-        return fabs(f - best.f), explained + DBL_EPSILON * fabs(best.f)
+        return fabs(f - best.f), explained
 
     def is_noisy(self, double noise) -> bool:
         """Whether so much is more than rounding, and limits the answer."""
@@ -93,6 +92,12 @@ cdef class Readings:
         """Once: the last point that broke a constraint whose slopes were 0 there, or None."""
         point, self._gateway.blind_point = self._gateway.blind_point, None
         return point
+
+    @property
+    def sizes(self):
+        """Of the variables, if they were given or measured; otherwise None."""
+        cdef Domain domain = self._gateway.domain
+        return to_array(domain.n, domain.sizes) if domain.sizes else None
 
     @property
     def cliff(self) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 
 from nscy._typing import Array
 
-_LASTING, _EXPECTED = 14, 9  # halvings over which a jump keeps its height; if other signs agree
+LASTING = 10  # halvings over which a jump keeps its height
 _ALIKE = 5  # to within this factor
-_MOST_HALVINGS = 40
+_ROUNDING = 1e-11  # of a value: what float64 may leave after much cancellation
 _NUDGE = 1e-4  # of a look's length
 
 
@@ -20,33 +20,28 @@ class Roughness(NamedTuple):
 
 
 def jump_between(
-    read: Callable[[Array], Array],
-    x: Array,
-    end: Array,
-    at_ends: Array,
-    least: Array,
-    is_expected: bool,
+    read: Callable[[Array], Array], x: Array, end: Array, least: Array, halvings: int
 ) -> Roughness | None:
-    """Zooms in on the largest second difference, until all are below `least`."""
-    places, values = np.array([0.0, 0.5, 1.0]), np.insert(at_ends, 1, read((x + end)[None] / 2), 0)
-    heights: list[float] = []
-    output, lasting = None, _EXPECTED if is_expected else _LASTING
-    for _ in range(_MOST_HALVINGS):
+    """Zooms in on the largest second difference. A jump keeps a height above `least`."""
+    places, values = np.array([0.0, 0.5, 1.0]), read(np.array([x, (x + end) / 2, end]))
+    with np.errstate(invalid="ignore"):
+        least = np.maximum(least, _ROUNDING * np.abs(values).max(axis=0)) + 1e-300
+    heights = []
+    for _ in range(halvings):
         between = (places[:-1] + places[1:]) / 2
         values = np.insert(values, [1, 2], read(x + np.outer(between, end - x)), axis=0)
         places = np.insert(places, [1, 2], between)
         if not np.isfinite(values).all():
             return None
         seconds = np.abs(np.diff(values, 2, axis=0))
-        k, largest = np.unravel_index((seconds / least).argmax(), seconds.shape)
-        heights = [*heights, seconds[k, largest]] if largest == output else [seconds[k, largest]]
-        output = largest
-        if heights[-1] <= least[output]:
+        k, output = np.unravel_index((seconds / least).argmax(), seconds.shape)
+        if seconds[k, output] <= least[output]:
             return None
-        last = heights[-lasting:]
-        if len(last) == lasting and 1 / _ALIKE < max(last[:3]) / max(last[-3:]) < _ALIKE:
-            return Roughness(int(output), float(np.median(last)))
+        heights.append(seconds[k])
         places, values = places[k : k + 3], values[k : k + 3]
+    last = np.array(heights)[-LASTING:, output]
+    if last[:3].max() / _ALIKE < last[-3:].max() < _ALIKE * last[:3].max():
+        return Roughness(int(output), float(np.median(last)))
     return None
 
 

@@ -117,17 +117,22 @@ class Run:
             except Halt as limit:
                 if driver.status == Status.CONVERGED and not self._best.gradient.any():
                     driver.end_with(limit)
-        return self._after(screen.found) if screen and screen.found else self._result(values)
+        return (
+            self._after(screen, screen.found) if screen and screen.found else self._result(values)
+        )
 
-    def _after(self, roughness: Roughness) -> OptimizeResult:
+    def _after(self, screen: Screen, roughness: Roughness) -> OptimizeResult:
         """What the derivatives have led to is no verdict."""
         assert self._driver is not None
         if self._derivatives.recorded:
             for name in self._derivatives.recorded:
                 self._derivatives.refuse(name, STEPS)
             raise Refusal
-        if self._driver.measure_name == "noise" and (
-            not self._can_sample or self._goal.is_harmless(roughness.height / 3, self._best.f)
+        has_budget = self._settings["maxfun"] is not None or self._settings["maxtime"] is not None
+        if self._driver.measure_name == "noise" and not (
+            self._can_sample
+            and screen.is_worth_sampling(roughness, has_budget)
+            and not self._goal.is_harmless(roughness.height / 3, self._best.f)
         ):
             return self._result(None)
         self._driver.end_with(Halt(int(Status.NOISE_LIMIT), "roughness", roughness.height, np.nan))

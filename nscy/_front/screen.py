@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from nscy._front.constraints.forms import ConstraintSet
-from nscy._methods.smoothing.roughness import LASTING, Roughness, jump_between, stairs_among
+from nscy._methods.smoothing.roughness import Roughness, jump_between, stairs_among
 from nscy._methods.smoothing.sizes import guessed_sizes
 from nscy._solve.compiled import Domain, Driver, Halt, Incumbent, Readings, Status
 from nscy._solve.problem import Problem
-from nscy._typing import Array
+from nscy._typing import Array, Mask
 
 # Noise, as a share of what a function changes by over the size of x. From FAINT on, sampling gets
 # further than differences if the variables are few. With more, it must be LOUD.
@@ -22,6 +22,7 @@ ROUNDING = 1e3 * _EPSILON
 UNEXPLAINED = 100  # times the change that the slopes explain
 # Lengths, in sizes of x. The near looks change the sign of no variable.
 NEAR_LOOKS, FAR_LOOKS = (0.01, -0.1, 0.9), (-0.9, 3, -3, 30, -30)
+BESIDE_CLIFFS = (0.1, 0.01, 0.9, -0.1, 0.3, -0.3, 0.03, -0.9)  # in turn, while a solve lasts
 FINEST, SHORT, LONG = 1e-12, 1e-5, 1e-2
 # Beside a stall: the ends of a solve that a step can cause.
 _DOUBTED = ((Status.NOT_FINITE, "trial points"), (Status.INFEASIBLE, "nonlinear constraints"))
@@ -48,7 +49,8 @@ class Screen:
         self._value_count = len(constraints.normal.nonlinear_lower) if constraints else 0
         self._given_noise, self._tolerance = given_noise, tolerance
         self._is_inexact = read.is_differenced or problem.objective.jac == "auto"
-        self._was_flat: Array | None = None
+        self._was_flat: Mask | None = None
+        self._cliff_lengths = iter(BESIDE_CLIFFS)
         self._tried: set[str] = set()
         self.found: Roughness | None = None
 
@@ -105,7 +107,7 @@ class Screen:
             self.found = self._confirmed(self._given_noise)
         if self.found or is_proven_clean:
             return
-        self.found = self._second_cliff()
+        self.found = self._second_cliff() or self._second_cliff()
         if not self.found and self._is_inexact and not best.gradient.all():
             is_flat = best.gradient == 0
             if self._was_flat is not None and (self._was_flat & is_flat).any():
@@ -113,6 +115,11 @@ class Screen:
             self.found = self._stairs(is_flat, is_flat.all() and best.f == best.first_value)
         if not self.found and self._read.is_differenced:
             self.found = self._glance()
+
+    def is_worth_sampling(self, roughness: Roughness, has_budget: bool) -> bool:
+        """With many variables that takes far more time than the differences took."""
+        is_faint = roughness.output == 0 and roughness.height < LOUD * abs(self._best.f)
+        return has_budget or not is_faint or self._problem.n <= FEW_VARIABLES
 
     def _halt_if(self, roughness: Roughness | None) -> None:
         if roughness:
@@ -128,7 +135,7 @@ class Screen:
         return max(self._read.noise, self._given_noise)
 
     def _blur(self, noise: float) -> float:
-        return noise / max(np.abs(self._best.gradient) @ self._sizes(), noise)
+        return noise / max(float(np.abs(self._best.gradient) @ self._sizes()), noise)
 
     def _confirmed(self, noise: float) -> Roughness | None:
         """The differences' probe may take a narrow feature for noise. At a glance, that is gone."""
@@ -156,16 +163,17 @@ class Screen:
         """One low cliff may be a fixed charge. More, behind the best point, make steps."""
         best = self._best
         low = abs(best.f) + abs(best.first_value - best.f) / 10
-        if not (self._read.cliff - best.f < low and self._is_first("cliff")):
+        if not self._read.cliff - best.f < low:
             return None
-        return self._jumps(LONG) or self._jumps(0.3)
+        length = next(self._cliff_lengths, None)
+        return self._jumps(length) if length else None
 
     def _jumps(self, length: float, least: float = np.inf) -> Roughness | None:
         """Two, apart from each other and from the best point. One may be an edge or a spike."""
         way = -length * self._downhill()
         near, middle, far = (self._moved(share * way) for share in (0.1, 0.5, 1))
-        found = self._zoom(near, middle, FINEST / length, least)
-        return found and self._zoom(middle, far, 2.0**-LASTING, found.height / 30) and found
+        share = FINEST / abs(length)
+        return self._zoom(near, middle, share, least) and self._zoom(middle, far, share, least)
 
     def _jump_ahead(self, length: float) -> Roughness | None:
         """One that may have stopped the solve."""
@@ -182,7 +190,7 @@ class Screen:
         leasts[0] = max(min(leasts[0], least), ROUNDING * terms)
         return jump_between(self._read, start, end, leasts, int(-np.log2(share)))
 
-    def _stairs(self, is_flat: Array, looks_far: bool) -> Roughness | None:
+    def _stairs(self, is_flat: Mask, looks_far: bool) -> Roughness | None:
         x, way = self._best.point.copy(), self._direction() * is_flat
 
         def looks(lengths: tuple[float, ...]) -> Iterator[Array]:

@@ -28,9 +28,7 @@ MOST_RETURNS = 2  # to a better point that the search has passed
 
 
 class SmoothingRun:
-    """Goes on from `earlier`, the result of the method that gave way. A watcher's view of it is
-    `x`, `f`, `nit` and `certificate`.
-    """
+    """Goes on from `earlier`, the result of the method that gave way."""
 
     def __init__(
         self,

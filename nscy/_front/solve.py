@@ -1,9 +1,10 @@
 """One solve: check that the method can take the problem, and run it."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from nscy._front.derivatives import Derivatives
 from nscy._front.goal import Goal
@@ -28,6 +29,9 @@ def solve(
     options: Mapping[str, Any],
     goal_type: Callable[[Problem], Goal] = Goal,
 ) -> OptimizeResult:
+    noise = options.get("noise") if "noise" in spec.by_name else None
+    if noise is not None and spec.by_name["noise"].convert(noise):
+        problem, options = _with_noise(problem, options)
     differenced = problem.objective.jac in ("2-point", "3-point")
     settings = settings_for(spec, options, problem.n, differenced)
     if problem.box or problem.constraint_count:
@@ -55,6 +59,17 @@ def solve(
     finally:
         if watcher:
             watcher.close()
+
+
+def _with_noise(problem: Problem, options: Mapping[str, Any]) -> tuple[Problem, Mapping[str, Any]]:
+    objective = problem.objective
+    if objective.jac == "auto":  # a recording would show one draw of the noise
+        return problem._replace(objective=objective._replace(jac="2-point")), options
+    if objective.jac not in ("2-point", "3-point"):
+        message = "option noise is ignored, since jac is given. Leave jac out if it is noisy too."
+        warnings.warn(message, OptimizeWarning, stacklevel=4)
+        return problem, {**options, "noise": None}
+    return problem, options
 
 
 def _may_be_structured(problem: Problem, settings: dict[str, Any]) -> bool:

@@ -4,13 +4,14 @@ import inspect
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from nscy._front.progress.display import Bar, Row, Table
-from nscy._solve.compiled import Budget, Driver, StepKind
+from nscy._solve.compiled import Budget, StepKind
+from nscy._typing import Array
 
 # What a callback takes. The last is trust-constr's form, which stops by returning True.
 _POINT, _RESULT, _POINT_AND_STATE = "xk", "intermediate_result", "xk, state"
@@ -24,6 +25,18 @@ _KIND_NAMES: dict[int, str] = {
     StepKind.CHECK: "check",
     StepKind.RECOVERY: "recovery",
 }
+
+
+class Progress(Protocol):
+    """What drives a solve, as a watcher sees it."""
+
+    nit: int
+
+    @property
+    def x(self) -> Array: ...
+    @property
+    def f(self) -> float: ...
+    def certificate(self, at_best: bool) -> tuple[float, float, float]: ...
 
 
 class Watcher:
@@ -45,7 +58,7 @@ class Watcher:
         disp = settings["disp"]
         self._display = Bar(name) if disp == "bar" else Table() if disp else None
 
-    def __call__(self, driver: Driver, kind: int) -> bool:
+    def __call__(self, driver: Progress, kind: int) -> bool:
         if self._points is not None:
             self._points.append(driver.x)
         if self._rows is not None or self._display:

@@ -7,7 +7,7 @@ import numpy as np
 from nscy._methods.smoothing.log import Log, value_step
 from nscy._methods.smoothing.region import Region, Walls, walls_of
 from nscy._methods.smoothing.regression import fit_quadratics
-from nscy._typing import Array
+from nscy._typing import Array, Mask
 
 # Squared distances, in those of a typical sample.
 _HALF_WEIGHT = 1.5
@@ -23,7 +23,7 @@ class Window(NamedTuple):
     z: Array
     weights: Array
     values: Array
-    is_usable: Array
+    is_usable: Mask
     step: float  # between the values of f, if it is rounded
 
     @property
@@ -37,7 +37,7 @@ class Model(NamedTuple):
     curvature: Array  # of the Lagrangian
     slope_errors: Array
     jacobian: Array
-    says_yes_or_no: Array  # of each constraint value; its model is then one of that verdict
+    says_yes_or_no: Mask  # of each constraint value; its model is then one of that verdict
     walls: Walls  # of the constraints, and last of the domain
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from nscy._typing import Array
 
-LASTING = 10  # halvings over which a jump keeps its height
+_LASTING = 10  # halvings over which a jump keeps its height
 _ALIKE = 5  # to within this factor
 _ROUNDING = 1e-11  # of a value: what float64 may leave after much cancellation
 _NUDGE = 1e-4  # of a look's length
@@ -33,13 +33,14 @@ def jump_between(
         places = np.insert(places, [1, 2], between)
         if not np.isfinite(values).all():
             return None
-        seconds = np.abs(np.diff(values, 2, axis=0))
+        seconds = np.diff(values, 2, axis=0)
+        seconds = np.abs(seconds - np.median(seconds, axis=0))  # less what a parabola explains
         k, output = np.unravel_index((seconds / least).argmax(), seconds.shape)
         if seconds[k, output] <= least[output]:
             return None
         heights.append(seconds[k])
         places, values = places[k : k + 3], values[k : k + 3]
-    last = np.array(heights)[-LASTING:, output]
+    last = np.array(heights)[-_LASTING:, output]
     if last[:3].max() / _ALIKE < last[-3:].max() < _ALIKE * last[:3].max():
         return Roughness(int(output), float(np.median(last)))
     return None

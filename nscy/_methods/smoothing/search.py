@@ -70,7 +70,8 @@ class Search:
 
     @property
     def batch(self) -> int:
-        samples = max(self.region.dimension + 3, self._readings // 40)
+        share = 10 if self._terms > MOST_TERMS else 40  # a model's time grows with its readings
+        samples = max(self.region.dimension + 3, self._readings // share)
         return samples * (1 if self.model else 2) + 3
 
     def has_reached(self, target: float) -> bool:

@@ -16,6 +16,7 @@ from nscy._solve.compiled import (
     Incumbent,
     Objective,
     PythonObjective,
+    Readings,
     Stencil,
 )
 from nscy._solve.functions.vectorized import Vectorized
@@ -74,5 +75,5 @@ class Goal:
     def keep_readings(self) -> None:
         """All further calls are at the answer of a solve that samples."""
 
-    def complete_from_readings(self, result: OptimizeResult) -> None:
-        """For the result of that solve."""
+    def complete_from_readings(self, result: OptimizeResult, read: Readings, widths: Array) -> None:
+        """For the result of that solve, whose last samples were spread over these `widths`."""

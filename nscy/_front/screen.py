@@ -200,7 +200,10 @@ class Screen:
                     yield look
 
         near, far = (NEAR_LOOKS + FAR_LOOKS, ()) if looks_far else (NEAR_LOOKS, FAR_LOOKS)
-        return stairs_among(self._read, x, self._best.f, looks(near), looks(far))
+        # Next to a kink, a clean f has flats that differ by the solve's own error.
+        f, fall = self._best.f, abs(self._best.first_value - self._best.f)
+        least = max(100 * MATTERS * min(fall, abs(f)), FAINT * abs(f))
+        return stairs_among(self._read, x, f, least, looks(near), looks(far))
 
     def _sizes(self) -> Array:
         sides, x0 = self._problem.sides, self._problem.x0

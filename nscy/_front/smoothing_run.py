@@ -218,7 +218,8 @@ class SmoothingRun:
         if "maxcv" in result:
             result["maxcv"] = maxcv
         self._add_model(result, search)
-        self._goal.complete_from_readings(result)
+        widths = np.linalg.norm(search.region.axes, axis=1)
+        self._goal.complete_from_readings(result, self._read, widths)
         return result
 
     def _add_model(self, result: OptimizeResult, search: Search) -> None:

@@ -20,7 +20,18 @@ DOCS = Path(__file__).parents[2] / "docs"
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::scipy.optimize.OptimizeWarning")
 @pytest.mark.parametrize(
     "page",
-    ["scipy.md", "structured.md", "reference.md", "gradients.md", "residuals.md", "curve-fit.md"],
+    [
+        f"{name}.md"
+        for name in (
+            "scipy",
+            "structured",
+            "reference",
+            "gradients",
+            "residuals",
+            "curve-fit",
+            "simulators",
+        )
+    ],
 )
 def test_the_code_on_the_page_runs(page):
     """Its own assertions are the check."""

@@ -68,7 +68,8 @@ def _covariance(
     if result["status"] not in _NEAR_A_MINIMUM:
         raise NoCovariance("the solve did not end at a minimum", np.nan)
     inverse = goal.objective.curvature_inverse
-    if inverse is not None and not (problem.box and result["bound_multipliers"].any()):
+    is_held = problem.box and result["bound_multipliers"].any()
+    if inverse is not None and goal.is_proven_clean() and not is_held:
         return inverse * (1 if is_absolute else residual_variance(residuals, problem.n))
     jacobian, errors = goal.jacobian()
     return estimate(loss, residuals, jacobian, errors, *active_limits(problem, result), is_absolute)

@@ -14,6 +14,7 @@ from nscy._differences.compiled import DifferencedFunction
 from nscy._differences.sparsity import column_groups
 from nscy._front.derivatives import Derivatives
 from nscy._front.fits.covariance import NoCovariance
+from nscy._front.fits.wide_jacobian import wide_jacobian
 from nscy._front.goal import Goal
 from nscy._front.workers import Workers
 from nscy._linalg.matrices import dense
@@ -21,7 +22,15 @@ from nscy._methods.residual.compiled import Loss, ResidualObjective, Slopes, Spa
 from nscy._methods.residual.declaration import LEANER, dense_fit_bytes
 from nscy._methods.residual.layouts import SparseLayout
 from nscy._recording.refusal import Refusal
-from nscy._solve.compiled import Budget, Domain, Halt, Incumbent, Objective, VectorFunction
+from nscy._solve.compiled import (
+    Budget,
+    Domain,
+    Halt,
+    Incumbent,
+    Objective,
+    Readings,
+    VectorFunction,
+)
 from nscy._solve.functions.returns import map_points, real_array
 from nscy._solve.functions.vectorized import Vectorized
 from nscy._solve.problem import OBJECTIVE, Problem
@@ -29,6 +38,7 @@ from nscy._typing import Array
 
 _SMALL = 200_000  # entries of a Jacobian, up to which it is dense whatever was given
 _SPARSE_SHARE = 0.1
+_WIDTHS = 100  # of the samples, as the size of a variable that ends near 0
 _HARMLESS = 1e-2  # of one point's loss: such noise moves a fit by a tenth of its errors
 
 
@@ -39,6 +49,7 @@ class ResidualGoal(Goal):
         super().__init__(problem)
         self._problem, self._sizes = problem, sizes
         self._loss: Loss = problem.loss
+        self._wide_jacobian: Callable[[], tuple[Array, Array]] | None = None
 
     def assemble(
         self,
@@ -124,7 +135,7 @@ class ResidualGoal(Goal):
         return noise * float(np.linalg.norm(slopes))
 
     def is_proven_clean(self) -> bool:
-        return self.objective.curvature_inverse is not None
+        return self.objective.curvature_inverse is not None and not self._wide_jacobian
 
     def is_harmless(self, noise: float, f: float) -> bool:
         return noise * self._function.count <= _HARMLESS * abs(f)
@@ -132,13 +143,20 @@ class ResidualGoal(Goal):
     def keep_readings(self) -> None:
         self.objective.kept = []
 
-    def complete_from_readings(self, result: OptimizeResult) -> None:
+    def complete_from_readings(self, result: OptimizeResult, read: Readings, widths: Array) -> None:
         kept, self.objective.kept = self.objective.kept, None
         result["residuals"] = np.full(self._function.count, np.nan)
         if kept:
             result["residuals"] = kept[0] + np.mean(np.array(kept) - kept[0], axis=0)
             result["fun"] = self._loss(result["residuals"])[0]
-        self.objective.move_best(result["x"], result["residuals"])
+        sizes = np.maximum(np.abs(result["x"]), _WIDTHS * widths)
+        parts = result["x"], sizes, self._problem.sides, self._function.count
+        self._wide_jacobian = partial(wide_jacobian, partial(self._residuals_at, read), *parts)
+
+    def _residuals_at(self, read: Readings, x: Array) -> Array:
+        self.objective.kept = kept = []
+        read(x[None])
+        return kept[0] if kept else np.full(self._function.count, np.nan)
 
     def jacobian(self) -> tuple[Array, Array]:
         """After the solve: at its result, dense, and with the relative errors of the columns."""
@@ -148,7 +166,7 @@ class ResidualGoal(Goal):
         if self._has_workers:  # they have been closed
             self._function.batch = None
         try:
-            jacobian, errors = self.objective.best_jacobian()
+            jacobian, errors = (self._wide_jacobian or self.objective.best_jacobian)()
         except Halt:
             raise NoCovariance("a limit left no calls for the Jacobian", np.nan) from None
         if jacobian is None:

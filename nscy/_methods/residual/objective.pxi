@@ -79,11 +79,6 @@ cdef class ResidualObjective(Objective):
             return None, None
         return self.linear.jacobian, self.linear.errors
 
-    def move_best(self, x, residuals) -> None:
-        """To where another method has ended the solve."""
-        self._best.point[:], self._best_residuals = x, residuals
-        self._candidate = self.curvature_inverse = None
-
     cdef bint reads_many(self) noexcept:
         return self.function.batch is not None
 

@@ -12,6 +12,7 @@ from nscy._typing import Array, Mask
 # Squared distances, in those of a typical sample.
 _HALF_WEIGHT = 1.5
 _NEAR = 3  # within this, the more recent reading is preferred
+_AT_WALL = 0.3  # in z
 _CLIFF = 100  # times a low rise: a value so far above the least counts as undefined
 _TIED = 0.9  # a share of equal readings that makes a constraint one of yes or no
 _INSIDE = 0.4  # on a scale from undefined, -1, to defined, 1: where the centre is kept
@@ -57,7 +58,7 @@ def nearest(log: Log, region: Region, count: int, noise: float) -> Window:
     return Window(z, 1 / (1 + (squares / _HALF_WEIGHT) ** 2), values, is_usable, step)
 
 
-def model_of(window: Window, log: Log, multipliers: Array, margins: Array) -> Model:
+def model_of(window: Window, log: Log, hard: Walls, multipliers: Array, margins: Array) -> Model:
     """`multipliers` are the last step's, and `margins` are kept from each limit."""
     z, weights, values = (part[window.is_usable] for part in window[:3])
     f, values = values[:, 0], values[:, 1:]
@@ -71,12 +72,15 @@ def model_of(window: Window, log: Log, multipliers: Array, margins: Array) -> Mo
             values[:, k], lower[k], upper[k] = np.where(are_met[:, k], 1, -1), 0, np.inf
             says_yes_or_no[k] = True
 
-    fit = fit_quadratics(z, weights, np.c_[f - values @ multipliers, values])
+    # With samples on one side of a wall only, a round bowl would take the place of the slope.
+    across = hard.normals[hard.gaps > -_AT_WALL]
+    bowl = np.eye(z.shape[1]) - np.linalg.pinv(across, 1e-6) @ across
+    fit = fit_quadratics(z, weights, np.c_[f - values @ multipliers, values], bowl)
     levels, jacobian = fit.levels[1:], fit.slopes[1:]
     domain = np.zeros(1), np.zeros((1, z.shape[1]))
     if not window.is_usable.all():
         signs = np.where(window.is_usable, 1.0, -1.0)[:, None]
-        domain = fit_quadratics(window.z, window.weights, signs)[:2]
+        domain = fit_quadratics(window.z, window.weights, signs, bowl)[:2]
     limits = np.r_[lower, _INSIDE], np.r_[upper, np.inf]
     return Model(
         fit.levels[0] + multipliers @ levels,

@@ -22,13 +22,16 @@ class Fit(NamedTuple):
     slope_errors: Array  # the covariance of its slopes
 
 
-def fit_quadratics(z: Array, weights: Array, readings: Array) -> Fit:
-    """`z` and `readings` have a row for each point, and `weights` are inverse errors."""
+def fit_quadratics(z: Array, weights: Array, readings: Array, bowl: Array) -> Fit:
+    """`z` and `readings` have a row for each point, and `weights` are inverse errors.
+
+    `bowl` is the matrix of which a multiple is the mean curvature.
+    """
     count, d = z.shape
     offsets = readings[weights.argmax()]
     units = np.abs(readings - offsets).max(axis=0).clip(1e-300)
     y = (readings - offsets) / units * weights[:, None]
-    free = np.c_[np.ones(count), z, (z * z).sum(axis=1) / 2] * weights[:, None]
+    free = np.c_[np.ones(count), z, ((z @ bowl) * z).sum(axis=1) / 2] * weights[:, None]
     inverse = np.linalg.pinv(free.T @ free, 1e-12, hermitian=True)
     solver = inverse @ free.T
     left = y - free @ (solver @ y)
@@ -49,7 +52,7 @@ def fit_quadratics(z: Array, weights: Array, readings: Array) -> Fit:
     return Fit(
         offsets + terms[0],
         terms[1:-1].T,
-        units[0] * bend + terms[-1, 0] * np.eye(d),
+        units[0] * bend + terms[-1, 0] * bowl,
         inverse[1:-1, 1:-1] * variances[likeliest[0], 0] * units[0] ** 2,
     )
 

@@ -47,9 +47,14 @@ def jump_between(
 
 
 def stairs_among(
-    read: Callable[[Array], Array], x: Array, f: float, near: Iterable[Array], far: Iterable[Array]
+    read: Callable[[Array], Array],
+    x: Array,
+    f: float,
+    least: float,
+    near: Iterable[Array],
+    far: Iterable[Array],
 ) -> Roughness | None:
-    """For an f that is flat at x: whether it is flat at other heights too.
+    """For an f that is flat at x: whether it is flat at other heights too, more than `least` off.
 
     One higher flat may be a cap, or the constant that marks a forbidden zone. It takes the `far`
     looks to tell.
@@ -59,7 +64,7 @@ def stairs_among(
         value = read(look[None])[0, 0]
         if not np.isfinite(value):
             return None
-        if value in levels or _NUDGE * abs(value - f) < 1e-14 * abs(f):
+        if min(abs(value - level) for level in levels) <= least:
             continue
         if read((look + _NUDGE * (x - look))[None])[0, 0] != value:
             return None

@@ -27,6 +27,7 @@ NARROWING = 0.7  # of the least rise, each time that the readings double
 # What the centre has moved by, in noises of f, over readings enough for a model.
 SETTLED, ENOUGH, ENOUGH_ON_A_BUDGET = 1.0, 0.1, 1e-4
 PATIENCE = 10  # times the readings of a model, with no better point
+FAR_LOOKS = 10  # doublings of the reach, in search of any feasible point
 CLEARLY = 8  # noises
 FARTHEST = 1e50  # times the first size of x
 
@@ -61,7 +62,7 @@ class Search:
         self.noise = self.value_step = 0.0
         self.has_settled = False
         self._doublings = self._idle = 0
-        self._record = log.best
+        self._record, self._far_looks = log.best, iter(range(FAR_LOOKS))
         self._anchor, self._calls_at_floor = region.centre, 0
 
     @property
@@ -149,17 +150,19 @@ class Search:
     def _widen(self) -> Ending | None:
         if self.log.best.violation < self.centre.violation:
             self.region.centre = self.log.best.x
-        elif self.region.is_widest:
-            return Ending(Status.NOISE_LIMIT, "flat")
-        else:
-            self.region.stretch(2.0)
+            return None
+        if self.region.is_widest:
+            if not self.log.best.violation or next(self._far_looks, None) is None:
+                return Ending(Status.NOISE_LIMIT, "flat")
+            self.region.extend_reach(2)
+        self.region.stretch(2.0)
         return None
 
     def _move(self, window: Window, calls: int, gained: bool) -> Ending | None:
         region, log, d = self.region, self.log, self.region.dimension
         narrowing = NARROWING**self._doublings
-        model = model_of(window, log, self.multipliers, narrowing * log.noise[1:])
         self.inverse, hard = region.inverse, region.walls()
+        model = model_of(window, log, hard, self.multipliers, narrowing * log.noise[1:])
         step = model_step(*model[1:4], hard, model.walls, RADIUS * (d + 1) ** 0.5)
         self.model, self.last = model, step
         lows, highs = np.split(step.multipliers[len(hard.gaps) :], 2)

@@ -9,7 +9,7 @@ from tables import header, row
 
 import nscy
 
-SEEDS = range(5)
+SEEDS = range(100, 105)
 Objective = Callable[[np.ndarray], float]
 Answer = tuple[np.ndarray, bool]  # x, and whether the solver claims success
 

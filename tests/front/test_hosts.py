@@ -30,6 +30,7 @@ DOCS = Path(__file__).parents[2] / "docs"
             "residuals",
             "curve-fit",
             "simulators",
+            "recording",
         )
     ],
 )

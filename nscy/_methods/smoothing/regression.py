@@ -36,42 +36,49 @@ def fit_quadratics(z: Array, weights: Array, readings: Array, bowl: Array) -> Fi
     solver = inverse @ free.T
     left = y - free @ (solver @ y)
 
-    spectrum, basis = _shrunk_part(z, weights, free, solver)
-    parts = basis.T @ left
+    spectrum, terms, basis = _shrunk_part(z, weights, free, solver)
+    parts = basis.T @ (terms @ left)
     kept = _RIDGES[:, None] / (_RIDGES[:, None] + spectrum / count)  # of each part, as misfit
     spare = max(count - d - 2, 1)
     beyond = ((left * left).sum(axis=0) - (parts * parts).sum(axis=0)).clip(1e-30)
     variances = (beyond + kept @ parts**2) / spare
     likeliest = (spare * np.log(variances) - np.log(kept).sum(axis=1)[:, None]).argmin(axis=0)
-    pulls = basis @ (parts / (spectrum[:, None] + count * _RIDGES[likeliest])) * weights[:, None]
+    pulls = terms.T @ (basis @ (parts / (spectrum[:, None] + count * _RIDGES[likeliest])))
+    pulls = (pulls - free @ (solver @ pulls)) * weights[:, None]
 
     for k in reversed(range(len(units))):
         bend = (z.T * pulls[:, k]) @ z
         y[:, k] -= weights * ((z @ bend) * z).sum(axis=1) / 2
-    terms = solver @ y * units
+    found = solver @ y * units
     return Fit(
-        offsets + terms[0],
-        terms[1:-1].T,
-        units[0] * bend + terms[-1, 0] * bowl,
+        offsets + found[0],
+        found[1:-1].T,
+        units[0] * bend + found[-1, 0] * bowl,
         inverse[1:-1, 1:-1] * variances[likeliest[0], 0] * units[0] ** 2,
     )
 
 
-def _shrunk_part(z: Array, weights: Array, free: Array, solver: Array) -> tuple[Array, Array]:
-    """Eigenvalues and vectors of the kernel ``(z_i . z_j)^2 / 2``, beyond the free terms."""
+def _shrunk_part(
+    z: Array, weights: Array, free: Array, solver: Array
+) -> tuple[Array, Array, Array]:
+    """Eigenvalues of the kernel ``(z_i . z_j)^2 / 2`` beyond the free terms, and two factors.
+
+    The eigenvectors are ``terms.T @ basis``, less what the free terms explain of that.
+    """
     count, d = z.shape
     rows, columns = np.triu_indices(d)
     is_tall = len(rows) < count
     if is_tall:
-        products = z[:, rows] * z[:, columns] * np.where(rows == columns, 0.5**0.5, 1)
-        products *= weights[:, None]
-        products -= free @ (solver @ products)
-        gram = products.T @ products
+        roots = np.ascontiguousarray(z.T) * np.sqrt(weights)
+        terms = roots[rows]
+        terms *= roots[columns]
+        terms[rows == columns] *= 0.5**0.5
+        gram = terms @ terms.T - (terms @ free) @ (solver @ terms.T)
     else:
-        gram = (z @ z.T) ** 2 / 2 * np.outer(weights, weights)
+        terms, gram = np.eye(count), (z @ z.T) ** 2 / 2 * np.outer(weights, weights)
         gram -= free @ (solver @ gram)
         gram -= (gram @ solver.T) @ free.T
     spectrum, vectors = np.linalg.eigh(gram)
-    seen = spectrum > _NEGLIGIBLE * max(spectrum[-1], 1)
+    seen = spectrum > _NEGLIGIBLE * max(spectrum[-1], count)
     spectrum, vectors = spectrum[seen], vectors[:, seen]
-    return spectrum, products @ (vectors / np.sqrt(spectrum)) if is_tall else vectors
+    return spectrum, terms, vectors / np.sqrt(spectrum) if is_tall else vectors

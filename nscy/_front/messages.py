@@ -166,7 +166,9 @@ def about_noise(noise: float, step: float, jump: float) -> str:
     """By the first of these that is not 0: the step between values, the noise, or a jump."""
     if step:
         return f"it moves in steps of {step:.2g} or more"
-    return f"it scatters by about {noise:.2g}" if noise else f"it was seen to jump by {jump:.2g}"
+    if noise:
+        return f"it scatters by about {noise:.2g}"
+    return f"it was seen to jump by {jump:.2g} or less"
 
 
 def smoothing_message(

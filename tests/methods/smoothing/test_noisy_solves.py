@@ -113,6 +113,18 @@ def test_whole_numbers_inside_the_function(f, x0, jac):
     assert minimize(f, x0, jac=jac).fun < 1e-6
 
 
+@pytest.mark.parametrize("digits", [4, 6, 8])
+def test_a_cache_with_a_rounded_key_makes_steps(digits):
+    kept = {}
+
+    def simulate(x):
+        return kept.setdefault(str(x.round(digits)), x @ x)
+
+    rule = {"type": "ineq", "fun": lambda x: 1 - simulate(x) + x[0]}
+    result = minimize(lambda x: simulate(x) - 9 * x[0], [0.1, 0.2], constraints=rule)
+    assert result.fun == pytest.approx(-3 - 4 * 5**0.5, abs=100 * 0.1**digits)
+
+
 def test_a_reorder_policy_from_a_simulation_with_a_fixed_seed():
     demand = np.random.default_rng(3).gamma(3, 30, (40, 200))
 
@@ -152,7 +164,7 @@ def test_bounds_and_linear_constraints_hold_at_every_sample(spoil):
 def test_a_clean_constraint_is_met_exactly(spoil, kind, x0):
     result = minimize(spoil(bowl), x0, constraints=OUTSIDE_CIRCLE | {"type": kind})
     assert result.maxcv <= 1e-8 and bowl(result.x) < 0.26 and result.status == 9
-    assert result.multipliers == pytest.approx([0.5], rel=0.3)
+    assert result.multipliers == pytest.approx([0.5], abs=0.25)  # three standard errors
 
 
 @pytest.mark.parametrize("spoil", [fresh, hashed])

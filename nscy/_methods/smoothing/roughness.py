@@ -24,8 +24,12 @@ def jump_between(
 ) -> Roughness | None:
     """Zooms in on the largest second difference. A jump keeps a height above `least`."""
     places, values = np.array([0.0, 0.5, 1.0]), read(np.array([x, (x + end) / 2, end]))
-    with np.errstate(invalid="ignore"):
-        least = np.maximum(least, _ROUNDING * np.abs(values).max(axis=0)) + 1e-300
+    if not np.isfinite(values).all():
+        return None
+    # The rounding of x moves a value by a share of what it changes by over the size of x.
+    lengths = np.abs(x / np.where(end != x, end - x, np.inf)).max()
+    sizes = np.maximum(np.abs(values).max(axis=0), np.ptp(values, axis=0) * lengths / 100)
+    least = np.maximum(least, _ROUNDING * sizes) + 1e-300
     heights = []
     for _ in range(halvings):
         between = (places[:-1] + places[1:]) / 2

@@ -13,7 +13,7 @@ from nscy._front.derivatives import Derivatives
 from nscy._front.goal import Goal
 from nscy._front.progress.watch import Watcher
 from nscy._front.result import bare_result, build_result
-from nscy._front.screen import Screen
+from nscy._front.screen import MOST_SAMPLED, Screen
 from nscy._front.settings import settings_for
 from nscy._front.workers import Workers
 from nscy._methods.smoothing.roughness import Roughness
@@ -22,7 +22,6 @@ from nscy._recording.refusal import STEPS, WRONG_SLOPE, Refusal
 from nscy._solve.compiled import Budget, Domain, Driver, Gateway, Halt, Incumbent, Readings, Status
 from nscy._solve.problem import OBJECTIVE, Problem
 
-MOST_SAMPLED = 200  # variables
 # What rests on the derivatives being right.
 _VERDICTS = (Status.CONVERGED, Status.STALLED, Status.INFEASIBLE, Status.NOISE_LIMIT)
 
@@ -86,21 +85,12 @@ class Run:
             self._done = None
         self._best, self._constraints = best, constraints
         self._screen = self._smoothing = None
-        is_recorded = bool(self._derivatives.recorded)
-        if (gateway.estimated or is_recorded) and settings.get("noise") != 0:
-            self._read = Readings(gateway)
+        if (gateway.estimated or self._derivatives.recorded) and settings.get("noise") != 0:
+            self._read = read = Readings(gateway)
             given = self._goal.noise_in_value(settings.get("noise") or 0)
-            self._screen = Screen(
-                problem,
-                self._read,
-                best,
-                domain,
-                constraints,
-                given,
-                settings["feasibility_tolerance"],
-            )
-            if self._can_sample:
-                self._driver.screen = self._screen
+            tolerance = settings["feasibility_tolerance"]
+            self._screen = Screen(problem, read, best, domain, constraints, given, tolerance)
+            self._driver.screen = self._screen if self._can_sample else None
 
     @property
     def _can_sample(self) -> bool:
@@ -117,9 +107,9 @@ class Run:
             except Halt as limit:
                 if driver.status == Status.CONVERGED and not self._best.gradient.any():
                     driver.end_with(limit)
-        return (
-            self._after(screen, screen.found) if screen and screen.found else self._result(values)
-        )
+        if screen and screen.found:
+            return self._after(screen, screen.found)
+        return self._result(values)
 
     def _after(self, screen: Screen, roughness: Roughness) -> OptimizeResult:
         """What the derivatives have led to is no verdict."""

@@ -15,13 +15,14 @@ from nscy._typing import Array, Mask
 # further than differences if the variables are few. With more, it must be LOUD.
 FAINT, LOUD = 1e-10, 1e-6
 LOUD_IN_FITS = 1e-5  # of the loss
-FEW_VARIABLES = 25
+FEW_VARIABLES, MOST_SAMPLED = 25, 200
 MATTERS = 1e-8  # of a value's size
 _EPSILON = float(np.finfo(float).eps)
 ROUNDING = 1e3 * _EPSILON
 UNEXPLAINED = 100  # times the change that the slopes explain
-# Lengths, in sizes of x. The near looks change the sign of no variable.
-NEAR_LOOKS, FAR_LOOKS = (0.01, -0.1, 0.9), (-0.9, 3, -3, 30, -30)
+# Lengths, in sizes of x. Far off, fun may raise an error, so looks go no farther than doubts do.
+LOOKS = (0.01, -0.1, 0.9, -0.9, 3, -3, 30, -30)
+NEAR, SAME_SIGN, FAR = 2, 4, len(LOOKS)  # how many of them
 BESIDE_CLIFFS = (0.1, 0.01, 0.9, -0.1, 0.3, -0.3, 0.03, -0.9)  # in turn, while a solve lasts
 FINEST, SHORT, LONG = 1e-12, 1e-5, 1e-2
 # Beside a stall: the ends of a solve that a step can cause.
@@ -68,7 +69,7 @@ class Screen:
         if np.count_nonzero(best.gradient) < n:
             self._was_flat = best.gradient == 0
             if self._is_inexact and not self._problem.loss:
-                self._halt_if(self._stairs(self._was_flat, self._was_flat.all()))
+                self._halt_if(self._stairs(self._was_flat, FAR if self._was_flat.all() else NEAR))
 
     def _at_start_of_fit(self) -> None:
         """Its first differences measure no noise. They cope with some, and in far fewer calls."""
@@ -79,7 +80,7 @@ class Screen:
         if change > UNEXPLAINED * explained + ROUNDING * size:
             found = self._repeat() or self._jumps(SHORT)
         elif change == 0 and not 0 < explained < ROUNDING * size:
-            found = self._jumps(LONG) or self._stairs(np.ones(self._problem.n, bool), False)
+            found = self._jumps(LONG) or self._stairs(np.ones(self._problem.n, bool), SAME_SIGN)
         if found and max(found.height, change) > LOUD_IN_FITS * size:
             self._halt_if(found)
 
@@ -109,10 +110,7 @@ class Screen:
             return
         self.found = self._second_cliff() or self._second_cliff()
         if not self.found and self._is_inexact and not best.gradient.all():
-            is_flat = best.gradient == 0
-            if self._was_flat is not None and (self._was_flat & is_flat).any():
-                is_flat &= self._was_flat  # the others may have come to rest at a smooth minimum
-            self.found = self._stairs(is_flat, is_flat.all() and best.f == best.first_value)
+            self.found = self._flat_variables()
         if not self.found and self._read.is_differenced:
             self.found = self._glance()
 
@@ -150,9 +148,20 @@ class Screen:
     def _glance(self) -> Roughness | None:
         change, explained = self._read.glance()
         if change == 0:
-            return self._stairs(np.ones(self._problem.n, bool), False)
+            return self._stairs(np.ones(self._problem.n, bool), NEAR)
         is_odd = change > UNEXPLAINED * explained and self._read.is_noisy(change)
         return self._repeat() if is_odd else None
+
+    def _flat_variables(self) -> Roughness | None:
+        is_flat = self._best.gradient == 0
+        if is_flat.all() and self._best.f == self._best.first_value:
+            return self._stairs(is_flat, FAR)
+        if self._limits and self._problem.n > MOST_SAMPLED:  # each look would need a projection
+            return None
+        if self._was_flat is not None and (self._was_flat & is_flat).any():
+            # The others may have come to rest at a smooth minimum.
+            return self._stairs(self._was_flat & is_flat, SAME_SIGN)
+        return self._stairs(is_flat, NEAR)
 
     def _repeat(self) -> Roughness | None:
         """Fresh noise shows in one call."""
@@ -190,7 +199,7 @@ class Screen:
         leasts[0] = max(min(leasts[0], least), ROUNDING * terms)
         return jump_between(self._read, start, end, leasts, int(-np.log2(share)))
 
-    def _stairs(self, is_flat: Mask, looks_far: bool) -> Roughness | None:
+    def _stairs(self, is_flat: Mask, count: int) -> Roughness | None:
         x, way = self._best.point.copy(), self._direction() * is_flat
 
         def looks(lengths: tuple[float, ...]) -> Iterator[Array]:
@@ -199,11 +208,10 @@ class Screen:
                 if (look == x)[~is_flat].all() and (look != x).any():  # rows may move the others
                     yield look
 
-        near, far = (NEAR_LOOKS + FAR_LOOKS, ()) if looks_far else (NEAR_LOOKS, FAR_LOOKS)
         # Next to a kink, a clean f has flats that differ by the solve's own error.
         f, fall = self._best.f, abs(self._best.first_value - self._best.f)
         least = max(100 * MATTERS * min(fall, abs(f)), FAINT * abs(f))
-        return stairs_among(self._read, x, f, least, looks(near), looks(far))
+        return stairs_among(self._read, x, f, least, looks(LOOKS[:count]), looks(LOOKS[count:]))
 
     def _sizes(self) -> Array:
         sides, x0 = self._problem.sides, self._problem.x0

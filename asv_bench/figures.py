@@ -15,6 +15,7 @@ import against_recorded
 import against_sampling
 import compare
 import of_fits
+import of_limited
 from benchmarks import horizon, recording
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -39,6 +40,7 @@ TABLES = {
         of_fits.fit_calls,
         of_fits.curve_fit,
         of_fits.median,
+        of_limited.limited,
     )
 }
 

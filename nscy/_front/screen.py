@@ -50,6 +50,7 @@ class Screen:
         self._value_count = len(constraints.normal.nonlinear_lower) if constraints else 0
         self._given_noise, self._tolerance = given_noise, tolerance
         self._is_inexact = read.is_differenced or problem.objective.jac == "auto"
+        self._glances = read.is_differenced and not problem.loss  # a fit has one at its start
         self._was_flat: Mask | None = None
         self._cliff_lengths = iter(BESIDE_CLIFFS)
         self._tried: set[str] = set()
@@ -86,7 +87,7 @@ class Screen:
 
     def meanwhile(self, is_idle: bool) -> None:
         """Halts as `at_start` does. `is_idle` says that the last steps have gained nothing."""
-        if is_idle and self._read.is_differenced and not self._problem.loss:
+        if is_idle and self._glances:
             if self._is_first("glance"):
                 self._halt_if(self._glance())
             if self._read.is_noisy(self._noise()) and self._is_first("noise"):
@@ -111,7 +112,7 @@ class Screen:
         self.found = self._second_cliff() or self._second_cliff()
         if not self.found and self._is_inexact and not best.gradient.all():
             self.found = self._flat_variables()
-        if not self.found and self._read.is_differenced:
+        if not self.found and self._glances:
             self.found = self._glance()
 
     def is_worth_sampling(self, roughness: Roughness, has_budget: bool) -> bool:

@@ -154,7 +154,8 @@ class ResidualGoal(Goal):
         self._wide_jacobian = partial(wide_jacobian, partial(self._residuals_at, read), *parts)
 
     def _residuals_at(self, read: Readings, x: Array) -> Array:
-        self.objective.kept = kept = []
+        kept: list[Array] = []
+        self.objective.kept = kept
         read(x[None])
         return kept[0] if kept else np.full(self._function.count, np.nan)
 

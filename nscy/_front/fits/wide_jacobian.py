@@ -29,7 +29,7 @@ def wide_jacobian(
             points[:, i] = np.clip(x[i], box[0][i] + step, box[1][i] - step) + step * np.r_[-1:2]
             low, middle, high = map(residuals_at, points)
             with np.errstate(all="ignore"):
-                bend = np.linalg.norm(high - 2 * middle + low) / np.linalg.norm(high - low)
+                bend = float(np.linalg.norm(high - 2 * middle + low) / np.linalg.norm(high - low))
             if bend < least:
                 least, jacobian[:, i] = bend, (high - low) / (2 * step)
             elif least < _STRAIGHT:

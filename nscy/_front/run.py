@@ -105,7 +105,8 @@ class Run:
             try:
                 screen.at_end(driver, self._goal.is_proven_clean())
             except Halt as limit:
-                if driver.status == Status.CONVERGED and not self._best.gradient.any():
+                # A slope of 0 may be a step, which there were no calls left to test.
+                if driver.status == Status.CONVERGED and not self._best.gradient.all():
                     driver.end_with(limit)
         if screen and screen.found:
             return self._after(screen, screen.found)

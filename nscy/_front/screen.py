@@ -22,7 +22,8 @@ ROUNDING = 1e3 * _EPSILON
 UNEXPLAINED = 100  # times the change that the slopes explain
 # Lengths, in sizes of x. Far off, fun may raise an error, so looks go no farther than doubts do.
 LOOKS = (0.01, -0.1, 0.9, -0.9, 3, -3, 30, -30)
-NEAR, SAME_SIGN, FAR = 2, 4, len(LOOKS)  # how many of them
+NEAR, SAME_SIGN = LOOKS[:2], LOOKS[:4]
+FROM_ZERO = (0.1, -0.9, 30, -1e3, 1e5, -1e7, 1e9)  # a start at 0 says nothing of a variable's size
 BESIDE_CLIFFS = (0.1, 0.01, 0.9, -0.1, 0.3, -0.3, 0.03, -0.9)  # in turn, while a solve lasts
 FINEST, SHORT, LONG = 1e-12, 1e-5, 1e-2
 # Beside a stall: the ends of a solve that a step can cause.
@@ -70,7 +71,7 @@ class Screen:
         if np.count_nonzero(best.gradient) < n:
             self._was_flat = best.gradient == 0
             if self._is_inexact and not self._problem.loss:
-                self._halt_if(self._stairs(self._was_flat, FAR if self._was_flat.all() else NEAR))
+                self._halt_if(self._stairs(self._was_flat, LOOKS if self._was_flat.all() else NEAR))
 
     def _at_start_of_fit(self) -> None:
         """Its first differences measure no noise. They cope with some, and in far fewer calls."""
@@ -155,14 +156,17 @@ class Screen:
 
     def _flat_variables(self) -> Roughness | None:
         is_flat = self._best.gradient == 0
-        if is_flat.all() and self._best.f == self._best.first_value:
-            return self._stairs(is_flat, FAR)
-        if self._limits and self._problem.n > MOST_SAMPLED:  # each look would need a projection
-            return None
+        if self._limits and self._problem.n > MOST_SAMPLED and not is_flat.all():
+            return None  # each look would need a projection
         if self._was_flat is not None and (self._was_flat & is_flat).any():
-            # The others may have come to rest at a smooth minimum.
-            return self._stairs(self._was_flat & is_flat, SAME_SIGN)
-        return self._stairs(is_flat, NEAR)
+            is_flat &= self._was_flat  # the others may have come to rest at a smooth minimum
+        elif self._best.f != self._best.first_value:
+            return self._stairs(is_flat, NEAR)
+        is_unsized = is_flat & (self._problem.x0 == 0) & self._read.is_differenced
+        found = self._stairs(is_unsized, FROM_ZERO) if is_unsized.any() else None
+        if found or (is_unsized == is_flat).all():
+            return found
+        return self._stairs(is_flat, LOOKS if is_flat.all() else SAME_SIGN)
 
     def _repeat(self) -> Roughness | None:
         """Fresh noise shows in one call."""
@@ -200,8 +204,9 @@ class Screen:
         leasts[0] = max(min(leasts[0], least), ROUNDING * terms)
         return jump_between(self._read, start, end, leasts, int(-np.log2(share)))
 
-    def _stairs(self, is_flat: Mask, count: int) -> Roughness | None:
-        x, way = self._best.point.copy(), self._direction() * is_flat
+    def _stairs(self, is_flat: Mask, first: tuple[float, ...]) -> Roughness | None:
+        """The other LOOKS follow these `first` ones if they show a second height."""
+        x, way = self._best.point.copy(), self._direction(first is FROM_ZERO) * is_flat
 
         def looks(lengths: tuple[float, ...]) -> Iterator[Array]:
             for length in lengths:
@@ -212,18 +217,20 @@ class Screen:
         # Next to a kink, a clean f has flats that differ by the solve's own error.
         f, fall = self._best.f, abs(self._best.first_value - self._best.f)
         least = max(100 * MATTERS * min(fall, abs(f)), FAINT * abs(f))
-        return stairs_among(self._read, x, f, least, looks(LOOKS[:count]), looks(LOOKS[count:]))
+        return stairs_among(self._read, x, f, least, looks(first), looks(LOOKS[len(first) :]))
 
-    def _sizes(self) -> Array:
+    def _sizes(self, is_guess: bool = False) -> Array:
         sides, x0 = self._problem.sides, self._problem.x0
         known = np.abs(x0) / 100 if self._read.sizes is None else self._read.sizes
-        sizes = guessed_sizes(np.maximum(np.abs(self._best.point), known), sides)
+        sizes = guessed_sizes(
+            x0 if is_guess else np.maximum(np.abs(self._best.point), known), sides
+        )
         return np.where(sides[0] < sides[1], sizes, 0)
 
-    def _direction(self) -> Array:
+    def _direction(self, is_guess: bool = False) -> Array:
         """The same in every solve, with no entry near 0."""
         turns = np.arange(1, self._problem.n + 1) * (5**0.5 - 1) / 2 % 1
-        return self._sizes() * np.where(turns < 0.5, turns - 1, turns)
+        return self._sizes(is_guess) * np.where(turns < 0.5, turns - 1, turns)
 
     def _downhill(self) -> Array:
         way, gradient = self._direction(), self._best.gradient

@@ -115,7 +115,7 @@ class SmoothingRun:
                 raise Halt(int(Status.CALL_LIMIT), "calls", np.nan, self._most_calls)
             return log.take(points)
 
-        sizes = first_sizes(read, self._space, x, at_x, noise, is_near)
+        sizes = first_sizes(read, self._space, x, at_x, noise, is_near, self._roughness.move)
         given = 0 if self._problem.loss else settings["noise"] or 0
         return Search(log, Region(self._space, x, sizes), given, settings)
 
@@ -158,7 +158,8 @@ class SmoothingRun:
             return answer
         self._averaged = len(values) if log.is_fresh[0] else 0
         if self._averaged >= 8:
-            search.noise = float(np.hypot(search.noise, values[:, 0].std(ddof=1)) / 2**0.5)
+            scatter = np.hypot.reduce(values[:, 0] - values[:, 0].mean()) / (len(values) - 1) ** 0.5
+            search.noise = float(np.hypot(search.noise, scatter) / 2**0.5)
         return log.reading(answer.x, np.where(log.is_fresh, values.mean(axis=0), values[0]))
 
     def _cause(self) -> str:
@@ -168,7 +169,7 @@ class SmoothingRun:
 
     def _seen(self, reason: str) -> str:
         """What the samples show of the function that was found rough."""
-        search, (output, height) = self._search, self._roughness
+        search, (output, height, _) = self._search, self._roughness
         if search is None or (reason == "nothing lower" and not search.log.is_fresh.any()):
             return about_noise(0, 0, height)
         if output:

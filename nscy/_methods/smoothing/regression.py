@@ -19,7 +19,7 @@ class Fit(NamedTuple):
     levels: Array  # of each output at 0
     slopes: Array  # a row for each output
     curvature: Array  # of the first output
-    slope_errors: Array  # the covariance of its slopes
+    slope_errors: Array  # times its transpose, the covariance of its slopes
 
 
 def fit_quadratics(z: Array, weights: Array, readings: Array, bowl: Array) -> Fit:
@@ -54,7 +54,7 @@ def fit_quadratics(z: Array, weights: Array, readings: Array, bowl: Array) -> Fi
         offsets + found[0],
         found[1:-1].T,
         units[0] * bend + found[-1, 0] * bowl,
-        inverse[1:-1, 1:-1] * variances[likeliest[0], 0] * units[0] ** 2,
+        solver[1:-1] * (variances[likeliest[0], 0] ** 0.5 * units[0]),
     )
 
 

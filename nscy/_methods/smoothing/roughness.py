@@ -11,12 +11,15 @@ from nscy._typing import Array
 _LASTING = 10  # halvings over which a jump keeps its height
 _ALIKE = 5  # to within this factor
 _ROUNDING = 1e-11  # of a value: what float64 may leave after much cancellation
-_NUDGE = 1e-4  # of a look's length
+_FAR_ABOVE, _MOST_RETREATS = 1e4, 6
+_NUDGE = 1e-7  # of f: the change that tests a look for flatness, if f were linear
+_LONGEST_NUDGE = 1e-4  # of the look's length
 
 
 class Roughness(NamedTuple):
     output: int  # 0 for f, and then the values of the constraints
     height: float  # of a step, or three standard deviations of the noise
+    move: Array | float = 0  # that it took to see a flat f change
 
 
 def jump_between(
@@ -39,7 +42,8 @@ def jump_between(
             return None
         seconds = np.diff(values, 2, axis=0)
         seconds = np.abs(seconds - np.median(seconds, axis=0))  # less what a parabola explains
-        k, output = np.unravel_index((seconds / least).argmax(), seconds.shape)
+        with np.errstate(over="ignore"):
+            k, output = np.unravel_index((seconds / least).argmax(), seconds.shape)
         if seconds[k, output] <= least[output]:
             return None
         heights.append(seconds[k])
@@ -66,13 +70,19 @@ def stairs_among(
     levels = {f}
     for look in chain(near, takewhile(lambda _: len(levels) > 1, far)):
         value = read(look[None])[0, 0]
+        for _ in range(_MOST_RETREATS):  # so high up, steps are lost in the rounding of float64
+            if not value - f > _FAR_ABOVE * abs(f) > 0:
+                break
+            look = x + (look - x) / _FAR_ABOVE**0.5
+            value = read(look[None])[0, 0]
         if not np.isfinite(value):
             return None
         if min(abs(value - level) for level in levels) <= least:
             continue
-        if read((look + _NUDGE * (x - look))[None])[0, 0] != value:
+        nudge = min(_NUDGE * max(abs(value), abs(f)) / abs(value - f), _LONGEST_NUDGE)
+        if read((look + nudge * (x - look))[None])[0, 0] != value:
             return None
         levels.add(value)
         if value < f or len(levels) > 2:
-            return Roughness(0, float(np.diff(sorted(levels)).min()))
+            return Roughness(0, float(np.diff(sorted(levels)).min()), np.abs(look - x))
     return None

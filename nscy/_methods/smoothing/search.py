@@ -173,7 +173,7 @@ class Search:
         noise = np.hypot.reduce(np.r_[self.noise, self.multipliers * log.noise[1:]])
         least_rise = max(narrowing * noise * (2 + d / 6), self.tolerance())
         length = max((max(step.gain, 0) / rise) ** 0.5, step.distance / d**0.5)
-        factor = max((length / USUAL_STEP) ** 0.5, 0.5, (least_rise / rise) ** 0.25)
+        factor = max((length / USUAL_STEP) ** 0.5, 0.5, least_rise**0.25 / rise**0.25)
         if step.distance > 1:  # the slopes of the constraints alone are to be seen
             factor = max(factor, 1)
         pace = min(calls / self._terms, 0.7)

@@ -23,12 +23,20 @@ def guessed_sizes(x: Array, box: Box) -> Array:
 
 
 def first_sizes(
-    read: Callable[[Array], Array], space: Space, x: Array, at_x: Array, noise: float, is_near: bool
+    read: Callable[[Array], Array],
+    space: Space,
+    x: Array,
+    at_x: Array,
+    noise: float,
+    is_near: bool,
+    least: Array | float,
 ) -> Array:
     """An entry of x may be tiny by accident, or huge beside the changes that matter."""
     n = len(x)
-    first = _SHARE * guessed_sizes(x, space.box)
-    most = np.minimum(_FARTHEST * max(1, np.abs(x).max()), (space.box[1] - space.box[0]) / 2)
+    first = _SHARE * np.maximum(guessed_sizes(x, space.box), least)
+    most = np.minimum(
+        _FARTHEST * max(1, np.abs(x).max(), first.max()), (space.box[1] - space.box[0]) / 2
+    )
     sizes, effects, turns = first.copy(), np.zeros(n), np.zeros(n)
     pending, is_felt = most > 0, np.zeros(n, bool)
     for _ in range(_MOST_ROUNDS):

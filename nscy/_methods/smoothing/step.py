@@ -28,7 +28,7 @@ def model_step(
     """The `soft` walls may contradict one another, or lie beyond the radius."""
     d = len(slope)
     bends, frame = np.linalg.eigh(curvature)
-    unit = max(np.abs(bends).mean(), _FLATTEST * np.linalg.norm(slope) / d**0.5) or 1.0
+    unit = max(np.abs(bends).mean(), _FLATTEST * np.hypot.reduce(np.r_[0, slope]) / d**0.5) or 1.0
     bends, pull = np.abs(bends) / unit, frame.T @ slope / unit
     normals, gaps = np.r_[hard.normals, soft.normals], np.r_[hard.gaps, soft.gaps]
     near = np.flatnonzero(gaps > -radius)
@@ -50,8 +50,8 @@ def model_step(
     # Far from feasible, the pushes are those against the damping.
     pushes = np.minimum(pushes, 2 * (np.linalg.norm(pull) + radius * bends.max()))
     across = (normals.T * pushes) @ normals
-    errors = frame.T @ slope_errors @ frame / unit
-    luck = np.trace(np.linalg.solve(np.diag(damped) + _STIFFNESS * across, errors)) / 2
+    errors = frame.T @ slope_errors / unit
+    luck = np.trace(np.linalg.solve(np.diag(damped) + _STIFFNESS * across, errors @ errors.T)) / 2
     multipliers = np.zeros(len(hard.gaps) + len(soft.gaps))
     multipliers[near] = unit * pushes
     z = frame @ z
@@ -59,7 +59,7 @@ def model_step(
         z,
         multipliers / np.r_[hard.lengths, soft.lengths],
         unit * frame @ (np.diag(bends + damping / 2) + across) @ frame.T,
-        -(slope @ z + z @ curvature @ z / 2) - luck,
+        -(slope @ z + z @ curvature @ z / 2) - unit * luck,
         float(soft.gaps.max(initial=0)),
         damping > 0,
     )

@@ -57,6 +57,14 @@ def test_turned_shifted_and_scaled_problems_end_within_the_noise(spoil, seed):
     assert result.status == 9 and result.method == "smoothing"
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_of_f_does_not_matter(unit):
+    noisy = fresh(bowl)
+    result = minimize(lambda x: unit * noisy(x), START)
+    assert bowl(result.x) < 0.01 and result.status == 9
+
+
 def test_under_fresh_noise_the_value_is_fair_and_the_message_gives_the_noise():
     errors, said = [], []
     for seed in range(20):
@@ -99,6 +107,21 @@ def test_a_flat_reading_is_no_zero_slope(method, digits):
     result = minimize(lambda x: float(f"{1.5 + rosen(x):.{digits}g}"), [-1.2, 1], method=method)
     assert not result.success
     assert method != "auto" or rosen(result.x) < 10.0 ** (1 - digits)
+
+
+@pytest.mark.parametrize("units", [[1e6, 1e6], [1e4, 1], [1e8, 1e-2], [1e-8, 1e-8]])
+def test_rounded_output_from_a_start_at_zero_in_raw_units(units):
+    result = minimize(lambda x: np.round(bowl(x / units) + 1, 3), [0.0, 0.0])
+    assert result.fun < 1.002 and result.status == 9
+
+
+def test_a_budget_that_ends_before_the_steps_are_seen_gives_no_success():
+    def f(x):
+        return np.round(np.sum((x / [1e6, 1e-8] - CENTRE) ** 2) + 1, 2)
+
+    for calls in range(100, 300, 3):
+        result = minimize(f, [0.0, 0.0], options={"maxfun": calls})
+        assert not result.success or result.fun == 1
 
 
 @pytest.mark.parametrize("jac", [None, "auto"])

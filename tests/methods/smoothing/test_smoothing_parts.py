@@ -38,7 +38,7 @@ def test_the_slopes_errors_are_as_large_as_stated(d, count):
         z = rng.normal(size=(count, d))
         readings = (z * z).sum(axis=1) + 0.3 * rng.normal(size=count)
         fit = fit_quadratics(z, np.ones(count), readings[:, None], np.eye(d))
-        scores.append(fit.slopes[0] ** 2 / fit.slope_errors.diagonal())
+        scores.append(fit.slopes[0] ** 2 / (fit.slope_errors**2).sum(axis=1))
     assert np.mean(scores) == pytest.approx(1, abs=0.35)
 
 

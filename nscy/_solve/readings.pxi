@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport fabs
 
-from nscy._linalg.compiled cimport to_array
+from nscy._linalg.compiled cimport from_array, to_array
 
 # Of x. It is far below a difference step, so that slopes spoilt by noise still explain too little.
 cdef double GLANCE = 1e-11
@@ -33,7 +33,7 @@ cdef class Readings:
             objective.call_many(count, _data(points), _data(values))
         for j in range(count):  # in turn, since the functions may share a simulation
             if not at_once:
-                objective.call(_data(points) + j * gateway.n, _data(values) + j, _data(gradient))
+                objective.peek(_data(points) + j * gateway.n, _data(values) + j, _data(gradient))
             if gateway.constraint_count and np.isfinite(values[j]):
                 out[j, 1:] = self.constraints_at(points[j])
         out[:, 0] = values
@@ -41,10 +41,13 @@ cdef class Readings:
 
     def constraints_at(self, x):
         cdef ConstraintStack constraints = self._gateway.constraints
-        x = np.ascontiguousarray(x)
-        if not constraints.measure(_data(x)):
-            return np.full(constraints.count, np.nan)
-        return to_array(constraints.count, constraints.values)
+        x, last = np.ascontiguousarray(x), to_array(constraints.count, constraints.values)
+        try:
+            if not constraints.measure(_data(x)):
+                return np.full(constraints.count, np.nan)
+            return to_array(constraints.count, constraints.values)
+        finally:  # the method reads them
+            from_array(last, constraints.count, constraints.values)
 
     def glance(self) -> tuple:
         """One call right next to the best point: the change in f, and the most that its slopes
@@ -60,7 +63,7 @@ cdef class Readings:
                 fabs(best.x[i]) or GLANCE * gateway.domain.default_size(i)))
             explained += fabs(best.g[i] * (stencil.point[i] - best.x[i]))
         gateway.domain.admit(stencil.point)
-        gateway.objective.call(stencil.point, &f, stencil.gradient)
+        gateway.objective.peek(stencil.point, &f, stencil.gradient)
         return fabs(f - best.f), explained
 
     def is_noisy(self, double noise) -> bool:

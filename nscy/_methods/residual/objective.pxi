@@ -79,6 +79,9 @@ cdef class ResidualObjective(Objective):
             return None, None
         return self.linear.jacobian, self.linear.errors
 
+    cdef int peek(self, const double* x, double* f, double* g) except -1:
+        return self.call_many(1, x, f)
+
     cdef bint reads_many(self) noexcept:
         return self.function.batch is not None
 

@@ -11,6 +11,8 @@ cdef class Objective:
 
     # g is written only if `joint`, and must then not be NULL.
     cdef int call(self, const double* x, double* f, double* g) except -1 nogil
+    # As `call`, but what a method may read of the last call stays as it was.
+    cdef int peek(self, const double* x, double* f, double* g) except -1
     # The separate `jac`.
     cdef int differentiate(self, const double* x, double* g) except -1 nogil
     cdef bint reads_many(self) noexcept  # `call_many` may be used, if no gradient is wanted

@@ -52,6 +52,9 @@ cdef class Objective:
     cdef int differentiate(self, const double* x, double* g) except -1 nogil:
         return _unsupported()
 
+    cdef int peek(self, const double* x, double* f, double* g) except -1:
+        return self.call(x, f, g)
+
     cdef bint reads_many(self) noexcept:
         return self.batched and not self.joint
 

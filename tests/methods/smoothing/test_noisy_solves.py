@@ -301,6 +301,22 @@ def test_a_clean_function_pays_a_few_calls(name):
     assert result.nfev <= told.nfev + 12
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_looks_do_not_disturb_a_clean_solve(seed):
+    load = np.random.default_rng(seed).normal(0, 1, 8)
+    store = {"type": "ineq", "fun": lambda x: 0.5 - np.abs(np.cumsum(x))}
+
+    def bill(x):  # flat in some variables at the start
+        return 1 + np.arange(1, 9) @ np.maximum(load + x, 0)
+
+    def misses(x):
+        return np.exp(x[:4]) - np.abs(load[:4])
+
+    for solve, f, n in (minimize, bill, 8), (minimize_residuals, misses, 4):
+        told = solve(f, np.zeros(n), constraints=store, options={"noise": 0})
+        assert solve(f, np.zeros(n), constraints=store).x.tolist() == told.x.tolist()
+
+
 T = np.linspace(0, 4, 40)
 Y = 3 * np.exp(-0.7 * T) + 0.05 * np.random.default_rng(1).normal(size=40)
 

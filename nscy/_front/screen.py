@@ -217,7 +217,9 @@ class Screen:
         # Next to a kink, a clean f has flats that differ by the solve's own error.
         f, fall = self._best.f, abs(self._best.first_value - self._best.f)
         least = max(100 * MATTERS * min(fall, abs(f)), FAINT * abs(f))
-        return stairs_among(self._read, x, f, least, looks(first), looks(LOOKS[len(first) :]))
+        return stairs_among(
+            self._read, x, f, least, abs(f) + fall, looks(first), looks(LOOKS[len(first) :])
+        )
 
     def _sizes(self, is_guess: bool = False) -> Array:
         sides, x0 = self._problem.sides, self._problem.x0

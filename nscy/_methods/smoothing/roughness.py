@@ -59,19 +59,20 @@ def stairs_among(
     x: Array,
     f: float,
     least: float,
+    size: float,
     near: Iterable[Array],
     far: Iterable[Array],
 ) -> Roughness | None:
     """For an f that is flat at x: whether it is flat at other heights too, more than `least` off.
 
     One higher flat may be a cap, or the constant that marks a forbidden zone. It takes the `far`
-    looks to tell.
+    looks to tell. `size` is that of f, or of its fall to near 0.
     """
     levels = {f}
     for look in chain(near, takewhile(lambda _: len(levels) > 1, far)):
         value = read(look[None])[0, 0]
         for _ in range(_MOST_RETREATS):  # so high up, steps are lost in the rounding of float64
-            if not value - f > _FAR_ABOVE * abs(f) > 0:
+            if not value - f > _FAR_ABOVE * size > 0:
                 break
             look = x + (look - x) / _FAR_ABOVE**0.5
             value = read(look[None])[0, 0]
@@ -79,7 +80,7 @@ def stairs_among(
             return None
         if min(abs(value - level) for level in levels) <= least:
             continue
-        nudge = min(_NUDGE * max(abs(value), abs(f)) / abs(value - f), _LONGEST_NUDGE)
+        nudge = min(_NUDGE * max(abs(value), size) / abs(value - f), _LONGEST_NUDGE)
         if read((look + nudge * (x - look))[None])[0, 0] != value:
             return None
         levels.add(value)

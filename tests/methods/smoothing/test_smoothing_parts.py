@@ -102,5 +102,5 @@ def test_a_zoom_tells_a_jump_from_kinks_cusps_and_ripples(f, height):
 )
 def test_stairs_are_flat_at_several_heights(f, is_stepped):
     near, far = np.array([[0.6], [1.5]]), np.array([[2.5], [30.5]])
-    found = stairs_among(along(f), np.array([0.5]), f(0.5), 1e-9, near, far)
+    found = stairs_among(along(f), np.array([0.5]), f(0.5), 1e-9, abs(f(0.5)), near, far)
     assert bool(found) == is_stepped

@@ -15,6 +15,7 @@ from nscy._front.messages import structured_message
 from nscy._front.metric import DenseInverse
 from nscy._front.progress.watch import Watcher
 from nscy._front.result import bare_result
+from nscy._linalg.convex.problem import FactorTooLarge
 from nscy._methods.structured.compiled import Unsuitable
 from nscy._methods.structured.method import Structured
 from nscy._methods.structured.metric import inverse_hessian
@@ -56,7 +57,7 @@ class StructuredRun:
         except Refusal as refusal:
             names = [f.name for f in self._functions if self._derivatives.is_refused(f.name)]
             raise Unsuitable(f"the {names[0]} cannot be recorded: {refusal}") from None
-        except TooLarge:
+        except (TooLarge, FactorTooLarge):
             raise Unsuitable("its model is larger than memory_limit") from None
 
     def _run(self, only_if_faster: bool) -> OptimizeResult:

@@ -75,6 +75,10 @@ class Convex:
         return float(lagrangian - np.abs(residual) @ np.minimum(room, reach))
 
 
+class FactorTooLarge(MemoryError):
+    """A sparse factor would fill more than the memory allowed."""
+
+
 class Outcome(Enum):
     SOLVED = auto()  # as well as the back end could; `least` tells how well that is
     INFEASIBLE = auto()

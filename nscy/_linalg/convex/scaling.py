@@ -62,6 +62,11 @@ def _typical(*values: Array) -> float:
     return float(np.partition(found, place)[place]) if len(found) else 0.0
 
 
+def _worth(*parts: Array) -> float:
+    worths = np.concatenate(parts)
+    return _typical(worths[worths > SLIGHT * worths.max()])
+
+
 def _ratio(above: Array | float, below: Array, otherwise: Array | float) -> Array:
     return np.divide(above, below, out=np.full(len(below), otherwise, float), where=below > 0)
 
@@ -73,11 +78,13 @@ def units_of(
     curvatures: Array | float = 0.0,
     zoom: float = 1.0,
     origin: Array = _NONE,
+    least_value: float = 0.0,
 ) -> Units:
     """Steps of the first variables are about `least` or longer, and each at `most` as long.
 
-    `curvatures` are any that the problem lacks, and `zoom` multiplies all steps. The step
-    is from the `origin`, whose rounding says nothing of its length.
+    `curvatures` are any that the problem lacks, and `zoom` multiplies all steps. The step is from
+    the `origin`, whose rounding says nothing of its length. Nor do the tiny distances to kinks
+    that a solve leaves, so a step is lengthened until it is worth `least_value`.
     """
     count, sizes = len(problem.low), problem.cone_sizes
     entries, squares = absolute(problem.rows), absolute(problem.squares)
@@ -105,28 +112,43 @@ def units_of(
     newton = np.minimum(_ratio(costs, own, 0), spans)
     newton[newton < NEGLIGIBLE * (newton / steps).max() * steps] = 0  # left of terms that cancel
     in_rows = (in_column > 0) | (not in_column.any())
-    hints = distances[~is_slack], (newton / steps)[in_rows], least / steps[: len(least)]
+    hints = (
+        distances[~is_slack & (in_row > 0)],
+        (newton / steps)[in_rows],
+        least / steps[: len(least)],
+    )
     length = max(map(_typical, hints))
     if not length > (noise := ROUNDING * _typical(np.abs(origin) / steps[: len(origin)])):
         rooms = np.concatenate([distances[is_slack], -problem.lower / steps, problem.upper / steps])
         rooms = rooms[rooms > noise]
         length = _typical(rooms[rooms * NEGLIGIBLE < rooms.min(initial=np.inf)]) or 1
+    if len(most):  # the further variables must not outgrow the first
+        length = min(length, (most / steps[: len(most)]).max())
     steps *= length
 
     limits = np.where(spans > 0, spans, np.inf)
-    limits[: len(most)] = np.minimum(limits[: len(most)], most)
-    steps = np.minimum(steps, limits)
+    longest = limits.copy()
+    longest[: len(most)] = np.minimum(limits[: len(most)], most)
+    steps = np.minimum(steps, longest)
     pulls = costs + np.concatenate([np.where(is_kink, widths, 0), in_cones]) @ entries
-    gains = pulls * np.minimum(np.where(in_rows, steps, limits), _ratio(pulls, curvatures, steps))
+    gains = pulls * np.minimum(np.where(in_rows, steps, longest), _ratio(pulls, curvatures, steps))
     if most_gain := gains.max():
-        curved = np.minimum(_ratio(np.sqrt(most_gain), np.sqrt(curvatures), np.inf), limits)
+        curved = np.minimum(_ratio(np.sqrt(most_gain), np.sqrt(curvatures), np.inf), longest)
+        curved[(curvatures == 0) & ~in_rows] = np.inf
         steps = np.where(in_rows | (curved == np.inf), np.minimum(steps, FAR**0.5 * curved), curved)
-        # Nothing but its cost gives a unit to a variable that is in no row and has no curvature.
-        room = np.minimum(np.where(problem.costs > 0, -problem.lower, problem.upper), limits)
-        is_lone = (in_column == 0) & (curvatures == 0)
-        steps = np.maximum(steps, np.minimum(_ratio(most_gain, costs * is_lone, 0), room))
-    steps *= zoom
+
+    def worths_of(steps: Array) -> tuple[Array, Array]:
+        """By slopes, and by curvature."""
+        kinks = (widths * rows_for(steps)[:count])[is_kink & (in_row[:count] > 0)]
+        return np.concatenate([costs * steps, kinks]), own * steps**2
+
+    if least_value and 0 < _worth(*(worths := worths_of(steps))) < least_value:
+        stretches = _ratio(least_value, np.array([_worth(part) for part in worths]), np.inf)
+        steps = np.minimum(steps * max(min(stretches ** [1, 0.5]), 1), limits)
+    # Nothing but its cost gives a unit to a variable that is in no row and has no curvature.
+    is_lone = (in_column == 0) & (curvatures == 0)
+    lone = np.minimum(_ratio(max(most_gain, least_value), costs * is_lone, 0), longest)
+    steps = np.maximum(steps, lone) * zoom
     rows = rows_for(steps)
     rows = np.where(is_slack, np.maximum(rows, np.abs(problem.offsets) / FAR), rows)
-    worths = np.concatenate([costs * steps, (widths * rows[:count])[is_kink], own * steps**2])
-    return Units(steps, rows, _typical(worths[worths > SLIGHT * worths.max()]) or 1.0)
+    return Units(steps, rows, _worth(*worths_of(steps)) or 1.0)

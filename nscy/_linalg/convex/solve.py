@@ -11,6 +11,7 @@ from nscy._linalg.convex.scaling import Units
 from nscy._typing import Array
 
 DENSE_GAP = 1e-13  # of the objective's variation; the last digits take only an iteration or two
+SLACK = 10  # times the gap asked for: what a careful solve may leave without a second opinion
 BROKEN = 1e-7  # of a row's unit: a limit that its penalty did not hold
 
 
@@ -28,7 +29,9 @@ class Accuracy(NamedTuple):
     careful: bool = False  # whether each linear solve is refined
 
 
-def solve(problem: Convex, units: Units, accuracy: Accuracy, budget: Any) -> Answer:
+def solve(
+    problem: Convex, units: Units, accuracy: Accuracy, budget: Any, memory_limit: float = np.inf
+) -> Answer:
     """`budget.check()` may raise at any time."""
     scaled, unit, before = units.applied(problem), units.value, np.inf
 
@@ -47,16 +50,22 @@ def solve(problem: Convex, units: Units, accuracy: Accuracy, budget: Any) -> Ans
         is_small = residual <= accuracy.residual or (is_stuck and residual <= BROKEN)
         return is_small and gap * unit <= accuracy.gap(value * unit)
 
+    def gap(result: Answer) -> float:
+        return problem.value(result.u) - result.least
+
+    rough = None
     if problem.is_dense and not problem.cones:
         found = solve_dense(scaled, budget, DENSE_GAP)
         if _is_within_limits(scaled, found.u):
-            result = answer(found)
-            value = problem.value(result.u)
-            if value - result.least <= max(accuracy.gap(value), BROKEN * unit):
-                return result
+            rough = answer(found)
+            allowed = accuracy.gap(problem.value(rough.u))
+            if gap(rough) <= (SLACK * allowed if accuracy.careful else max(allowed, BROKEN * unit)):
+                return rough
     from nscy._linalg.convex.sparse_solver import solve_sparse  # Clarabel takes time to load
 
-    return answer(solve_sparse(scaled, budget, is_done, accuracy.careful))
+    result = answer(solve_sparse(scaled, budget, is_done, accuracy.careful, memory_limit))
+    is_solved = result.outcome is Outcome.SOLVED
+    return rough if rough and is_solved and gap(rough) < abs(gap(result)) else result
 
 
 def _is_within_limits(problem: Convex, u: Array) -> bool:

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from nscy._linalg.compiled import Stopper
-from nscy._linalg.convex.problem import Cone, Convex, Outcome, Solution
+from nscy._linalg.convex.problem import Cone, Convex, FactorTooLarge, Outcome, Solution
 from nscy._linalg.convex.scaling import FAR
 from nscy._linalg.matrices import gram
 
 SHORT_SQUARE = 16  # entries; the square of a longer row may fill the Hessian
+FACTOR_BYTES = 16  # an entry and its index
 _OUTCOMES = {
     "PrimalInfeasible": Outcome.INFEASIBLE,
     "AlmostPrimalInfeasible": Outcome.INFEASIBLE,
@@ -45,7 +46,9 @@ def _cones(problem: Convex) -> list[Any]:
     return found
 
 
-def solve_sparse(problem: Convex, interrupter: Any, is_done: Any, careful: bool) -> Solution:
+def solve_sparse(
+    problem: Convex, interrupter: Any, is_done: Any, careful: bool, memory_limit: float
+) -> Solution:
     """`is_done(value, gap, residual)` ends it. `careful` refines each linear solve.
 
     A kink is ``low v + (high - low) s`` with s >= 0 and s >= v, which reads its row once.
@@ -113,6 +116,8 @@ def solve_sparse(problem: Convex, interrupter: Any, is_done: Any, careful: bool)
         ),
     )
     solver = clarabel.DefaultSolver(curvature, costs, matrix, limits, cones, _settings(careful))
+    if FACTOR_BYTES * solver.get_info().linsolver.nnzL > memory_limit:  # before it is filled
+        raise FactorTooLarge
     solver.set_termination_callback(stopper)
     found = solver.solve()
     if stopper.error:

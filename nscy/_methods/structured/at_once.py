@@ -10,18 +10,19 @@ import numpy as np
 from nscy._linalg.convex.definite import is_semidefinite
 from nscy._linalg.convex.problem import Convex, Outcome
 from nscy._linalg.convex.scaling import units_of
-from nscy._linalg.convex.solve import Accuracy, Answer, solve
+from nscy._linalg.convex.solve import Accuracy, Answer
 from nscy._linalg.convex.valleys import Valleys, valleys_of
 from nscy._linalg.matrices import gram
+from nscy._methods.structured.compiled import reaches
 from nscy._methods.structured.face import Face
 from nscy._methods.structured.model import Model, Roles
 from nscy._methods.structured.program import Point
-from nscy._methods.structured.search import ENOUGH, Search, Verdict
+from nscy._methods.structured.search import ENOUGH, LEAST_ACCURACY, Search, Verdict
 from nscy._solve.compiled import Status
 
 ROUNDS = 4
-LEAST_ACCURACY = 1e-7  # if further solves gain nothing, this much is a success
 ZOOM = 1e-3  # of the units of the solve before
+SOLVED = 1e-4  # of a usual step's worth: the most that a subproblem's own gap may be
 RAY = 1e-7  # of the fall along a ray: what it may break the constraints by, in their units
 
 
@@ -43,7 +44,7 @@ def solve_at_once(search: Search, model: Model, is_convex: bool) -> Verdict | No
     for done in range(ROUNDS if is_convex else 1):
         search.check_limits()
         problem, before = model.convex, search.point
-        was_feasible = not search.violation(before)
+        was_feasible, blur = not search.violation(before), search.blur()
         constant = before.f - problem.value(np.zeros(len(problem.costs)))
         answer = _solve(
             search, model, constant, valleys, ZOOM if done == 2 else 1, careful=done > 0
@@ -51,7 +52,7 @@ def solve_at_once(search: Search, model: Model, is_convex: bool) -> Verdict | No
         if answer.outcome is not Outcome.SOLVED or not np.isfinite(answer.u).all():
             return _diagnose(search, model, answer) if is_convex else None
         # The bound holds up to the rounding of the values that it was made from.
-        least = constant + answer.least - np.finfo(float).eps * abs(before.f)
+        least = constant + answer.least - blur
         if valleys is None and (valleys := valleys_of(problem, answer)):
             least -= valleys.doubt(problem, answer)
         point = _settled(search, model, answer)
@@ -64,7 +65,11 @@ def solve_at_once(search: Search, model: Model, is_convex: bool) -> Verdict | No
         ):
             point, is_feasible = before, True
         gap, allowed = point.f - least, _allowed(search, point, done)
-        is_proved = is_feasible and is_sure and abs(gap) <= allowed
+        # Where the rounding of f hides the whole step, any answer would pass.
+        is_solved = problem.value(answer.u) - answer.least <= max(
+            allowed - search.blur(), SOLVED * answer.units.value
+        )
+        is_proved = is_feasible and is_sure and is_solved and abs(gap) <= allowed
         is_useful = is_proved or (is_convex and point.f < (before.f if was_feasible else np.inf))
         search.take_duals(model, problem, answer, gap)
         search.plane = search.plane if is_feasible and is_useful else None
@@ -84,7 +89,7 @@ def _allowed(search: Search, point: Point, done: int) -> float:
     """The gap. It leaves the tape at the point."""
     search.program.at(point.x)
     share = max(ENOUGH * search.tolerance, LEAST_ACCURACY * (done == ROUNDS - 1))
-    return share * search.scale(point.f) + np.nan_to_num(search.rounding()[0], posinf=0)
+    return share * search.gap_scale(point.f) + search.blur()
 
 
 def _solve(
@@ -95,10 +100,10 @@ def _solve(
     zoom: float,
     careful: bool,
 ) -> Answer:
-    problem, units = (
-        model.convex,
-        units_of(model.convex, search.least_steps(), zoom=zoom, origin=model.x),
-    )
+    problem = model.convex
+    # The first solve can see a fit below the rounding of f, as beside a fill value of 1e20.
+    least_value = search.least_worth() if careful else 0.0
+    units = units_of(problem, zoom=zoom, origin=model.x, least_value=least_value)
     if not careful:
         search.take_units(model, units)
     accuracy = Accuracy(
@@ -107,11 +112,9 @@ def _solve(
         careful,
     )
     if valleys is None:
-        return solve(problem, units, accuracy, search.budget)
+        return search.solve(problem, units, accuracy)
     turned, turn = valleys.along(problem)
-    outcome, w, duals, least, _ = solve(
-        turned, units_of(turned, zoom=zoom), accuracy, search.budget
-    )
+    outcome, w, duals, least, _ = search.solve(turned, units_of(turned, zoom=zoom), accuracy)
     return Answer(outcome, turn @ w, duals[len(duals) - len(problem.offsets) :], least, units)
 
 
@@ -153,7 +156,7 @@ def _diagnose(search: Search, model: Model, answer: Answer | None) -> Verdict | 
         elastic = Model(roles, penalties=1 / search.row_sizes)
         problem: Convex = elastic.convex
         accuracy = Accuracy(lambda value: 1e-12 + 1e-6 * value, search.residual(), True)
-        found = solve(problem, units_of(problem, origin=elastic.x), accuracy, search.budget)
+        found = search.solve(problem, units_of(problem, origin=elastic.x), accuracy)
         if found.outcome is not Outcome.SOLVED or not np.isfinite(found.u).all():
             return None
         valleys = valleys_of(problem, found)
@@ -179,12 +182,15 @@ def _along_ray(search: Search, answer: Answer) -> Verdict | None:
     """The functions must bear the certificate out, ever farther from a feasible point."""
     program, start, (lower, upper) = search.program, search.point, search.program.box
     ray = answer.u[: program.n] * np.isinf(np.where(answer.u[: program.n] > 0, upper, lower))
-    ray, rate = ray / np.abs(ray / search.steps).max(), 0.0
+    ray, last = ray / np.abs(ray / search.steps).max(), 0.0
+    # The units may come from kinks that are near by chance, and far limits are scaled down in them.
+    program.at(start.x)
+    sizes = reaches(program.tape, search.steps)[program.rows]
+    farthest = ray / min(np.abs(ray).max(), 1)
     for distance in (1e10, 1e20, 1e30):
-        point = program.at(start.x + distance * ray)
-        fall = (start.f - point.f) / distance / search.worth
-        broken = (program.violations(point.values) / search.row_sizes).max(initial=0) / distance
-        if not (fall > max(rate / 2, 0) and broken <= RAY * fall):
+        point = program.at(start.x + distance * farthest)
+        fall, broken = start.f - point.f, program.violations(point.values)
+        if not (fall > 1e10 * last / 2 and (broken <= RAY * fall * (sizes / search.worth)).all()):
             return None
-        rate = fall
+        last = fall
     return Verdict(Status.UNBOUNDED, "certificate")

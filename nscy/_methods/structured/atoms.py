@@ -33,8 +33,9 @@ def pieces_of(program: Program, op: int, slots: Slots) -> tuple[Slots, Slots, Ar
 
 
 def _size(values: Array) -> Array:
-    """Positive, and no less than their mean size."""
-    return np.maximum(np.abs(values), np.abs(values).mean() or 1.0)
+    """No less than their mean size, and with a square that is positive."""
+    mean = np.abs(values).mean()
+    return np.maximum(np.abs(values), mean if mean**2 else 1.0)
 
 
 def _threshold(sheet: Sheet, program: Program, slots: Slots) -> tuple[Slots, Slots, Slots]:

@@ -3,25 +3,23 @@
 Steps are judged by f plus a penalty on the violations, and damped as in Levenberg's method.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
-
 import numpy as np
-from scipy import sparse
 
-from nscy._linalg.convex.problem import Convex, Outcome
+from nscy._linalg.convex.problem import Outcome
 from nscy._linalg.convex.scaling import units_of
-from nscy._linalg.convex.solve import Accuracy, Answer, solve
+from nscy._linalg.convex.solve import Accuracy
 from nscy._linalg.convex.valleys import valleys_of
+from nscy._methods.structured.escapes import Escapes
 from nscy._methods.structured.face import Face
 from nscy._methods.structured.model import Model, Prices, Roles
 from nscy._methods.structured.program import Point
-from nscy._methods.structured.search import ENOUGH, Search, Verdict
-from nscy._methods.structured.ties import Ties
+from nscy._methods.structured.search import ENOUGH, LEAST_ACCURACY, Search, Verdict
+from nscy._methods.structured.step import LEAST_DAMPING, Step, back_to_face, damped, padded
+from nscy._methods.structured.ties import Ties, is_at_step
 from nscy._solve.compiled import Status
 from nscy._typing import Array
 
-LEAST_DAMPING, FIRST_DAMPING = 1e-12, 1e-6  # in the model's units
+FIRST_DAMPING = 1e-6  # in the model's units
 GROWTH = 10  # of a variable's unit, from one model to the next: its column may vanish
 INEXACT = 1e-3  # of the predicted decrease: the gap that a subproblem may leave
 LEAST_SHARE = 1e-3  # of the positive curvature
@@ -36,22 +34,9 @@ MOST_BRANCHINGS = 4  # steps that have left the recorded branch
 PATIENCE = 12  # steps in a row that gain nothing
 
 
-class Step(NamedTuple):
-    model: Model
-    problem: Convex  # with the damping as its `hessian`
-    answer: Answer
-    penalties: Array | None  # if the constraints could not be kept
-    predicted: float
-    most: float  # that the model may gain, by its dual
-
-    @property
-    def held_back(self) -> Array:
-        """The force of the damping."""
-        assert self.problem.hessian is not None
-        return self.problem.hessian @ self.answer.u
-
-
 class Descent:
+    _sure_step: Step  # the last that promised nothing, by its dual too
+
     def __init__(self, search: Search) -> None:
         self._search, self._program = search, search.program
         self._rng = np.random.default_rng(search.settings["rng"])
@@ -84,7 +69,6 @@ class Descent:
             violation = search.violation(here)
             if (step := self._step()) is None:
                 return Verdict(Status.STALLED, "subproblem")
-            search.take_duals(step.model, step.model.convex, step.answer, step.most)
             point = self._best_along(step, bool(violation))
             gain, enough = self._merit(here) - self._merit(point), ENOUGH * self._small
             if step.penalties is not None:
@@ -97,11 +81,17 @@ class Descent:
             verdict = None
             if gain > enough:
                 self._trials = 0
-            elif step.most <= enough and (not violation or step.penalties is not None):
-                self._trials, idle = self._trials + 1, 0
-                if self._trials >= self._ties.trials_needed():
+            elif (not violation or step.penalties is not None) and self._promises_nothing(step):
+                if self._is_sure(step):
+                    self._sure_step = step
+                self._trials += 1
+                is_last = self._trials >= self._ties.trials_needed()
+                if not is_last or self._sure_step is not step:
+                    point, idle = here, 0  # a move, however short, could untie a kink
+                if is_last:
                     self._trials = 0
-                    point, verdict = self._judge(step, point, violation)
+                    if point is here or not self._ties.has_more(search.steps):
+                        idle, (point, verdict) = 0, self._judge(self._sure_step, point, violation)
             search.move_to(point)
             if verdict:
                 return (
@@ -115,10 +105,20 @@ class Descent:
                 return Verdict(Status.STALLED, "predicted decrease", step.most, enough)
         return Verdict(Status.STALLED, "slow", search.nit)
 
+    def _is_sure(self, step: Step) -> bool:
+        """Whether the dual, too, says that there is nothing to gain."""
+        loosest = step.was_careful * LEAST_ACCURACY * self._search.gap_scale(self._search.point.f)
+        return step.most <= max(ENOUGH * self._small, loosest)
+
+    def _promises_nothing(self, step: Step) -> bool:
+        """Pieces that only meet at the tie leave no interior, and so no bound from the dual."""
+        return step.predicted <= ENOUGH * self._small and (self._trials > 0 or self._is_sure(step))
+
     def _judge(self, step: Step, point: Point, violation: float) -> tuple[Point, Verdict | None]:
         """The models promise nothing here. Returns the point to go on from, or to stop at."""
         search, enough = self._search, ENOUGH * self._small
-        if (lower := self._lower_nearby(step, point)) is not None:
+        escapes = Escapes(search, step, point, self._merit, self._small, self._rng)
+        if (lower := escapes.lower_point(self._ties)) is not None:
             self._damping = FIRST_DAMPING
             return lower, None
         if violation:
@@ -132,7 +132,7 @@ class Descent:
                 return point, Verdict(Status.STALLED, "lower point")
             self._has_gone_back, self._damping, self._prices = True, 1.0, None
             return search.best, None
-        if self._ties.is_at_step(search.steps):
+        if is_at_step(self._program, search.steps):
             return point, Verdict(Status.STALLED, "jump")
         way = np.maximum(search.steps, np.abs(point.x - search.first.x))
         force = np.abs(step.held_back[: len(way)] * way).max()
@@ -153,18 +153,27 @@ class Descent:
         return point, Verdict(Status.CONVERGED, "predicted decrease", step.most, enough)
 
     def _step(self) -> Step | None:
+        """Pieces that only nearly tie may meet uphill or nowhere. The largest ones meet here."""
+        ties, steps = self._ties, self._search.steps
+        step = self._step_with(ties.roles(steps, self._trials))
+        is_uphill = step is not None and step.predicted < -self._small and not self._trials
+        if (step is None or is_uphill) and ties.has_choice:
+            step = self._step_with(ties.on_largest())
+        return step
+
+    def _step_with(self, roles: Roles) -> Step | None:
         """The constraints are kept if they can be, and otherwise penalized."""
         search = self._search
-        roles = self._ties.roles(search.steps, self._trials)
         self._is_elastic &= bool(search.violation(search.point))
         step = None if self._is_elastic else self._solved(roles, None)
         if step is None and len(self._penalties):
             if not self._is_elastic:
                 self._penalties = np.maximum(self._penalties, search.worth / search.row_sizes)
             step = self._solved(roles, self._penalties.copy())
-        if step is not None:
+        if step is not None and (self._is_sure(step) or not self._promises_nothing(step)):
             self._prices = step.model.prices(step.answer.duals)
             self._ties.note_duals(step.model, step.answer)
+            search.take_duals(step.model, step.model.convex, step.answer, step.most)
         return step
 
     def _steer(self, step: Step) -> None:
@@ -182,10 +191,15 @@ class Descent:
     def _solved(self, roles: Roles, penalties: Array | None) -> Step | None:
         search, here = self._search, self._search.point
         model = Model(roles, self._prices, penalties, share=self._share)
-        longest = GROWTH * np.maximum(search.steps, np.abs(self._last_move))
-        longest = np.maximum(longest, search.least_steps()) if search.nit else np.inf * longest
+        longest = GROWTH * search.steps * np.abs(self._last_move / search.steps).max(initial=1)
         bends = 0.0 if model.indefinite is None else np.abs(model.indefinite.diagonal())
-        units = units_of(model.convex, search.least_steps(), longest, bends, origin=here.x)
+        units = units_of(
+            model.convex,
+            most=longest if search.nit else np.inf * longest,
+            curvatures=bends,
+            origin=here.x,
+            least_value=search.least_worth(),
+        )
         if penalties is None:
             search.take_units(model, units)
             self._take_metric(search.worth / search.steps**2)
@@ -195,18 +209,14 @@ class Descent:
             search.scale(here.f), self._merit(here) - here.f if search.violation(here) else 0
         )
         self._small = small = search.tolerance * size + search.rounding()[0]
-        diagonal = self._padded(self._damping * self._metric, model)
-        hessian = (
-            np.diag(diagonal) if model.is_dense else sparse.diags_array(diagonal, format="csr")
-        )
-        problem = replace(model.convex, hessian=hessian)
-        start, last = problem.value(0 * diagonal), self._last_predicted
+        problem = damped(model, self._damping * self._metric)
+        start, last = problem.value(np.zeros(len(problem.costs))), self._last_predicted
         accuracy = Accuracy(
             lambda value: max(small, INEXACT * min(abs(start - value), last)),
             search.residual() if last <= 1e4 * small else 1e-6,
             careful=last <= ENOUGH * small and not self._trials,
         )
-        answer = solve(problem, units, accuracy, search.budget)
+        answer = search.solve(problem, units, accuracy)
         if answer.outcome is not Outcome.SOLVED or not np.isfinite(answer.u).all():
             return None
         removed = 0.0
@@ -223,6 +233,7 @@ class Descent:
             penalties,
             predicted,
             max(predicted, start + removed - answer.least),
+            accuracy.careful,
         )
 
     def _take_metric(self, metric: Array) -> None:
@@ -233,9 +244,6 @@ class Descent:
                 self._damping * float(squares @ self._metric / (squares @ metric)), LEAST_DAMPING
             )
         self._metric = metric
-
-    def _padded(self, for_x: Array, model: Model) -> Array:
-        return np.concatenate([for_x, np.zeros(len(model.convex.costs) - len(for_x))])
 
     def _best_along(self, step: Step, is_infeasible: bool) -> Point:
         """Of the step, shorter ones, and Newton's. Sets the next damping."""
@@ -277,13 +285,11 @@ class Descent:
         """A better point from Newton's step or a part of it, if there is one."""
         model, answer, taken = step.model, step.answer, -1.0
         face = Face(step.problem, answer, model.indefinite)
-        if not face.factor(
-            self._padded(self._newton_share * self._damping * self._metric, model), True
-        ):
+        if not face.factor(padded(self._newton_share * self._damping * self._metric, model), True):
             return best
         move, duals = face.newton()
         for share in (1.0, 0.3, 0.1, 0.03, 0.0):
-            point = self._back_to_face(model, face, answer.u + share * move)
+            point = back_to_face(model, face, answer.u + share * move, self._merit)
             if self._merit(point) < self._merit(best):
                 best, taken = point, share
             elif taken > 0:
@@ -294,56 +300,3 @@ class Descent:
             self._newton_share / 5 if taken == 1 else min(3 * self._newton_share, 1)
         )
         return best
-
-    def _back_to_face(self, model: Model, face: Face, u: Array) -> Point:
-        """The best of the step's end and its corrections for the curves of the kinks and limits."""
-        program = self._program
-        best = point = program.at(model.x + u[: program.n])
-        for _ in range(4 if face.has_rows else 0):
-            if not np.isfinite(point.f):
-                break
-            u = u + face.correction(model.offsets_here(u))
-            point = program.at(model.x + u[: program.n])
-            if not self._merit(point) < self._merit(best):
-                break
-            best = point
-        return best
-
-    def _lower_nearby(self, step: Step, point: Point) -> Point | None:
-        """By an undamped step, along a negative curvature, or else at random."""
-        program, search = self._program, self._search
-        program.at(step.model.x)
-        # The model's own curvature had the multipliers of the one before.
-        model = Model(
-            step.model.roles, step.model.prices(step.answer.duals), step.penalties, like=step.model
-        )
-        face = Face(
-            replace(step.problem, squares=model.convex.squares), step.answer, model.indefinite
-        )
-        target = self._merit(point) - ENOUGH * self._small
-        # The damping may have held back a long way of gentle descent.
-        if step.answer.u @ step.held_back > 1e-4 * self._small and face.factor(
-            self._padded(LEAST_DAMPING * self._metric, model), whole=True
-        ):
-            move = face.newton()[0]
-            if 2 * abs(move @ step.held_back) > self._small:
-                for share in 10.0 ** -np.arange(9):
-                    found = self._back_to_face(model, face, step.answer.u + share * move)
-                    if self._merit(found) < target:
-                        return found
-        if (direction := face.negative_curvature(self._rng)) is not None:
-            for gain in self._small * 10.0 ** np.arange(16, 1, -1):
-                for length in np.sqrt(gain) * np.array([1, -1]):
-                    if (
-                        self._merit(found := self._back_to_face(model, face, length * direction))
-                        < target
-                    ):
-                        return found
-        for length in 10.0 ** np.arange(-4, 0).repeat(2):
-            move = length * search.steps * self._rng.normal(size=program.n)
-            for found in (program.at(point.x + sign * move) for sign in (1, -1)):
-                if self._merit(found) < target and (
-                    step.penalties is not None or not search.violation(found)
-                ):
-                    return found
-        return None

@@ -39,4 +39,15 @@ class Structured:
             choices.relaxed[:] = np.isin(program.ops, POLYHEDRAL)
             model = convex_model(Roles(program, True, choices))
         verdict = model and solve_at_once(search, model, self.is_convex)
-        return verdict or Descent(search).run()
+        verdict = verdict or Descent(search).run()
+        if self.is_convex and verdict.name == "predicted decrease":
+            return _proved_from_here(search) or verdict
+        return verdict
+
+
+def _proved_from_here(search: Search) -> Verdict | None:
+    """The start may have been all that kept the cones from a proof."""
+    program = search.program
+    program.at(search.point.x)
+    model = convex_model(Roles(program, True, Choices(program)))
+    return solve_at_once(search, model, True) if model else None

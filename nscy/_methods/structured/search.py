@@ -6,17 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nscy._linalg.convex.problem import Convex
-from nscy._linalg.convex.solve import Answer
+from nscy._linalg.convex.scaling import Units
+from nscy._linalg.convex.solve import Accuracy, Answer, solve
 from nscy._methods.structured.model import Model
 from nscy._methods.structured.program import Point, Program
 from nscy._solve.compiled import Budget, Halt, Status, StepKind
 from nscy._typing import Array
 
 FINE_UP_TO = 200  # variables; beyond, the last digit costs more than it is worth
-IDLE_FALL = 1e-6  # of a unit step's worth: the scale, from a start that is optimal already
+IDLE_FALL = 1e-4  # of a usual step's worth: the scale, from a start that is optimal already
 FARTHEST = 1e20  # times the first usual step
-LEAST_LENGTH = 0.01  # of the way come
+LEAST_WORTH = 0.1  # of f's scale: a usual step in every variable
+CLEAR = 1e7  # roundings of f: a usual step in one
 ENOUGH = 10  # tolerances: what is not worth another subproblem
+LEAST_ACCURACY = 1e-7  # if further solves gain nothing, a gap of this much is a success
 BLURRED = 1e-4  # of f
 ROUNDINGS = 16  # of a value, that no x may improve on
 
@@ -55,7 +58,7 @@ class Search:
         self.plane: tuple[float, float, float] | None = None  # the certificate of `point`
         self.steps = np.ones(program.n)  # a usual step, and what it is worth to f and to each row
         self.worth, self.row_sizes = 0.0, np.ones(len(program.rows))
-        self._best_violation, self._first_steps = np.inf, self.steps
+        self._best_violation, self._first_steps, self._first_worth = np.inf, self.steps, 0.0
 
     @property
     def x(self) -> Array:
@@ -86,25 +89,37 @@ class Search:
         self._offer()
         self._observe(StepKind.START)
 
-    def take_units(self, model: Model, answer_units: Any) -> None:
+    def take_units(self, model: Model, answer_units: Units) -> None:
         if not self.worth:
-            self._first_steps = np.maximum(
-                answer_units.steps[: self.program.n], np.abs(self.first.x)
-            )
+            self._first_worth = answer_units.value
+            sizes = np.maximum(np.abs(self.first.x), 1)
+            self._first_steps = np.maximum(answer_units.steps[: self.program.n], sizes)
         self.steps, self.worth = answer_units.steps[: self.program.n], answer_units.value
         self.row_sizes[model.constraint_of] = answer_units.rows[: len(model.constraint_of)]
 
-    def least_steps(self) -> Array:
-        """So that the units do not shrink with the last steps."""
-        return LEAST_LENGTH * np.abs(self.point.x - self.first.x)
+    def least_worth(self) -> float:
+        """Of a usual step, which says what a tie is and how far a verdict has looked.
+
+        The tape must stand at the point.
+        """
+        scale = max(self.gap_scale(self.point.f), min(IDLE_FALL * self._first_worth, 1))
+        return max(LEAST_WORTH * scale / self.program.n, CLEAR * self.blur())
 
     def scale(self, f: float) -> float:
         """As in the default method: the smaller of the fall and max(1, |f|)."""
         return min(max(abs(self.first.f - f), IDLE_FALL * self.worth), max(1, abs(f)))
 
+    def gap_scale(self, f: float) -> float:
+        """A dual bound is good to a share of a step's worth, however little f has had to fall."""
+        return max(self.scale(f), min(self.worth, abs(f)))
+
     def rounding(self) -> Array:
         """Of f, then of the constraints, where the tape stands."""
         return ROUNDINGS * self.program.replay.roundings()
+
+    def blur(self) -> float:
+        """The rounding of f, or 0 where an infinite slope hides it."""
+        return float(np.nan_to_num(self.rounding()[0], posinf=0))
 
     def is_blurred(self, point: Point) -> bool:
         """Whether terms that cancel hide the digits of f that matter. The tape must stand there."""
@@ -135,6 +150,9 @@ class Search:
         return float(
             np.clip(self.settings["feasibility_tolerance"] / (30 * size or 1), 1e-13, 1e-9)
         )
+
+    def solve(self, problem: Convex, units: Units, accuracy: Accuracy) -> Answer:
+        return solve(problem, units, accuracy, self.budget, self.settings["memory_limit"])
 
     def check_limits(self) -> None:
         self.budget.check()

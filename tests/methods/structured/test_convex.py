@@ -205,3 +205,28 @@ def test_a_fill_value_does_not_hide_the_fit():
         solve(lambda p, v=v: np.abs(a @ p - np.r_[v, y]).sum(), np.zeros(3)) for v in (99, 1e37)
     ]
     np.testing.assert_allclose(fits[1].x, fits[0].x, atol=1e-8)
+
+
+@pytest.mark.parametrize("size", [1e-30, 1e-17, 1e-13, 1e-9])
+@pytest.mark.parametrize("offset", [0, 100])
+@pytest.mark.parametrize("limit", ["box", "sum", "ball"])
+def test_a_start_just_off_every_kink_does_not_set_the_units(limit, offset, size):
+    rng = np.random.default_rng(0)
+    costs, x0 = rng.normal(size=20), size * rng.normal(size=20)
+    gains = (np.abs(costs) - 0.5).clip(0)
+    arguments, gain = {
+        "box": ({"bounds": Bounds(-1, 1)}, gains.sum()),
+        "sum": ({"constraints": {"type": "ineq", "fun": lambda x: 1 - abs(x).sum()}}, gains.max()),
+        "ball": ({"constraints": {"type": "ineq", "fun": lambda x: 1 - x @ x}}, gains @ gains),
+    }[limit]
+    result = solve(lambda x: offset + costs @ x + np.abs(x).sum() / 2, x0, **arguments)
+    assert_global(result, offset - (np.sqrt(gain) if limit == "ball" else gain))
+
+
+@pytest.mark.parametrize("seed", [6, 18, 33, 37, 46, 59])
+def test_a_start_at_the_answer_is_proved_too(seed):
+    pytest.importorskip("cvxpy")
+    program = convex_programs.draw(seed)
+    first = nscy.minimize(**program.arguments, method="structured")
+    again = nscy.minimize(**program.arguments | {"x0": first.x}, method="structured")
+    assert convex_programs.verdict(program, again) == "right" and again.nit <= 2

@@ -64,6 +64,21 @@ def test_it_says_why_it_cannot_take_a_problem(arguments, reason):
         solve(**{"fun": cone} | arguments)
 
 
+def test_a_factor_that_would_fill_the_memory_is_not_made():
+    rng = np.random.default_rng(0)
+    i, j, k = rng.integers(1500, size=(3, 4500))  # so scattered that no ordering helps
+
+    def fun(x):
+        return np.abs(x[i] + x[j] - x[k] - 1).sum()
+
+    options = {"memory_limit": 8e6, "maxiter": 5}
+    assert solve(trend, np.zeros(1500), options=options).success
+    with pytest.raises(ValueError, match="memory_limit"):
+        solve(fun, np.zeros(1500), options=options)
+    result = nscy.minimize(fun, np.zeros(1500), jac="auto", options=options | {"history": True})
+    assert result.method == "lm-bundle" and list(result.history["kind"]).count("start") == 1
+
+
 def test_limits():
     for count in range(3):
         result = solve(rosen, FAR, options={"maxiter": count})

@@ -1,9 +1,10 @@
 """Nonconvex problems converge fast, and stop neither at a saddle nor at a concave tie."""
 
 import families
+import landscapes
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, rosen
 
@@ -85,8 +86,48 @@ def test_saddles_and_ties_at_the_start_are_left(fun, least):
     assert_local(solve(fun, np.zeros(3)), least)
 
 
+@pytest.mark.parametrize("size", [0, 1e-25, 1e-12])
+@pytest.mark.parametrize(
+    "spared", [np.linalg.norm, lambda x: np.sort(np.abs(x))[-1:].sum(), lambda x: np.abs(x).max()]
+)
+def test_a_penalty_that_spares_one_entry_lets_it_move(spared, size):
+    wanted = np.linspace(1, 2, 12)
+    result = solve(
+        lambda x: np.sum((x - wanted) ** 2) + 500 * (np.abs(x).sum() - spared(x)),
+        size * np.cos(np.arange(12)),
+    )
+    (moved,) = np.flatnonzero(np.abs(result.x) > 1e-6)
+    assert_local(result, wanted @ wanted - wanted[moved] ** 2, 60)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_many_kinks_that_tie_in_few_variables_are_left_together(seed):
+    rng = np.random.default_rng(seed)
+    normals, axes = rng.normal(size=(15, 5)), families.rotation(rng, 5)
+    weight = 0.8 * np.abs(normals @ axes.T).sum(axis=0).max()  # so f falls along one of the axes
+
+    def fun(x):
+        return np.sum((np.abs(normals @ x) - 0.5) ** 2) + weight * np.abs(axes @ x).sum()
+
+    result = solve(fun, np.zeros(5))
+    assert result.success and result.fun < fun(np.zeros(5)) - 1e-3
+
+
+@pytest.mark.parametrize("seed", [0, 4, 5, 11])
+@pytest.mark.parametrize("name", landscapes.LANDSCAPES)
+def test_no_point_near_a_success_is_lower(name, seed):
+    assert landscapes.judged(name, seed)[1] == "right"
+
+
+def test_the_search_near_a_point_can_refute_it():
+    case = families.draw("amplitudes", 0, landscapes.LANDSCAPES)
+    assert all(landscapes.slope_near(case, case.x0, r) > landscapes.SLOPE for r in landscapes.NEAR)
+
+
 @settings(max_examples=15)
 @given(st.integers(0, 2**31))
+@example(1)  # the first step moves one variable, and leaves the others just off their kinks
+@example(38)
 def test_losses_in_storage_where_wasting_would_pay(seed):
     rng = np.random.default_rng(seed)
     price = rng.normal(0.05, 0.2, 30)

@@ -119,3 +119,15 @@ def test_a_lower_value_that_only_a_difference_saw_is_returned_to(answers):
     calls = []
     resume = answers(audit.return_to_lower_value, fun, [1.0, 2])
     assert np.array_equal(resume.x, calls[1])
+
+
+def test_a_variable_walks_down_its_slope_as_far_as_the_constraints_let_it(answers):
+    arguments = {
+        "bounds": [(0, 9)] * 3,
+        "constraints": {"type": "eq", "fun": lambda x: np.minimum(x[0], x[1])},
+    }
+    wanted = np.array([-1, 1, 2])
+    resume = answers(
+        audit.walk_along_axes, lambda x: np.sum((x - wanted) ** 2), [0, 0, 0], **arguments
+    )
+    assert resume.x[0] == 0 and 0.1 < resume.x[1] < 2

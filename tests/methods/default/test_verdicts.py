@@ -3,6 +3,7 @@
 import math
 
 import families
+import landscapes
 import numpy as np
 import practice
 import pytest
@@ -225,3 +226,15 @@ def test_a_small_limited_solve_keeps_its_name_and_its_operator():
     result = families.solve(case, 47)
     assert families.verdict(case, result) == "right"
     assert result.method == "lm-bundle" and result.hess_inv.todense().shape == (3, 3)
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6, 16])
+@pytest.mark.parametrize("either", [np.minimum, np.multiply, np.dot])
+def test_of_two_that_exclude_each_other_and_are_both_0_neither_wants_to_rise(either, seed):
+    case = families.draw("either_or", seed, landscapes.LANDSCAPES)
+    n = len(case.x0) // 2
+    rule = {"type": "eq", "fun": lambda x: either(x[:n], x[n:])}
+    result = minimize(case.fun, case.x0, bounds=case.bounds, constraints=rule)
+    may_rise = (np.roll(result.x, n) < 1e-6) & (result.x < 2.99)
+    rises = [case.fun(result.x + step) - result.fun for step in 1e-3 * np.eye(2 * n)[may_rise]]
+    assert result.success and min(rises) > -1e-5

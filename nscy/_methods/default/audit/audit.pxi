@@ -28,6 +28,7 @@ CHECKS = [
     follow_valley,
     refine_differences,
     nudge_off_saddle,
+    walk_along_axes,
     run_again,
     leave_plateau,
     return_to_lower_value,

@@ -16,6 +16,7 @@ from nscy._front.result import bare_result, build_result
 from nscy._front.screen import MOST_SAMPLED, Screen
 from nscy._front.settings import settings_for
 from nscy._front.workers import Workers
+from nscy._methods.common_options import has_budget
 from nscy._methods.smoothing.roughness import Roughness
 from nscy._methods.spec import MethodSpec
 from nscy._recording.refusal import STEPS, WRONG_SLOPE, Refusal
@@ -119,10 +120,9 @@ class Run:
             for name in self._derivatives.recorded:
                 self._derivatives.refuse(name, STEPS)
             raise Refusal
-        has_budget = self._settings["maxfun"] is not None or self._settings["maxtime"] is not None
         if self._driver.measure_name == "noise" and not (
             self._can_sample
-            and screen.is_worth_sampling(roughness, has_budget)
+            and screen.is_worth_sampling(roughness, has_budget(self._settings))
             and not self._goal.is_harmless(roughness.height / 3, self._best.f)
         ):
             return self._result(None)

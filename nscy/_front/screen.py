@@ -163,7 +163,7 @@ class Screen:
         elif self._best.f != self._best.first_value:
             return self._stairs(is_flat, NEAR)
         is_unsized = is_flat & (self._problem.x0 == 0) & self._read.is_differenced
-        found = self._stairs(is_unsized, FROM_ZERO) if is_unsized.any() else None
+        found = self._stairs(is_unsized, FROM_ZERO, is_guess=True) if is_unsized.any() else None
         if found or (is_unsized == is_flat).all():
             return found
         return self._stairs(is_flat, LOOKS if is_flat.all() else SAME_SIGN)
@@ -204,9 +204,11 @@ class Screen:
         leasts[0] = max(min(leasts[0], least), ROUNDING * terms)
         return jump_between(self._read, start, end, leasts, int(-np.log2(share)))
 
-    def _stairs(self, is_flat: Mask, first: tuple[float, ...]) -> Roughness | None:
+    def _stairs(
+        self, is_flat: Mask, first: tuple[float, ...], is_guess: bool = False
+    ) -> Roughness | None:
         """The other LOOKS follow these `first` ones if they show a second height."""
-        x, way = self._best.point.copy(), self._direction(first is FROM_ZERO) * is_flat
+        x, way = self._best.point.copy(), self._direction(is_guess) * is_flat
 
         def looks(lengths: tuple[float, ...]) -> Iterator[Array]:
             for length in lengths:

@@ -1,6 +1,7 @@
 """The options that every method takes."""
 
 import operator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -131,3 +132,8 @@ COMMON_OPTIONS: tuple[AnyOption, ...] = (
         "Most bytes for dense matrices. A method that needs more refuses at once.",
     ),
 )
+
+
+def has_budget(settings: Mapping[str, Any]) -> bool:
+    """Whether the user has said what the solve may cost."""
+    return settings["maxfun"] is not None or settings["maxtime"] is not None

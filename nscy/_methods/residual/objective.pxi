@@ -92,6 +92,8 @@ cdef class ResidualObjective(Objective):
             self.function.values_at(count, points, data(rows))
             for j in range(count):
                 out[j] = self._loss_of(rows[j], slopes)
+            if self.kept is not None:
+                self.kept.extend(rows[np.isfinite(rows).all(axis=1)])
         return 0
 
     cdef int call(self, const double* x, double* f, double* g) except -1 nogil:
@@ -167,8 +169,6 @@ cdef class ResidualObjective(Objective):
     cdef double _loss_of(self, residuals, slopes) except? -1:
         if not all_finite(self.count, data(residuals)):
             return NAN
-        if self.kept is not None:
-            self.kept.append(residuals.copy())
         return self.loss.at(self.count, data(residuals), data(slopes))
 
     cdef int _differentiate(self, const double* x, double* g) except -1:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nscy._methods.common_options import has_budget
 from nscy._methods.smoothing.log import MOST_KEPT, Log, Reading
 from nscy._methods.smoothing.model import Model, Window, model_of, nearest
 from nscy._methods.smoothing.region import Region
@@ -46,7 +47,7 @@ class Search:
         self.log, self.region, self._given_noise = log, region, given_noise
         self._rng = np.random.default_rng(settings["rng"])
         self._tol = 1e-8 if settings["tol"] is None else settings["tol"]
-        self._has_budget = settings["maxfun"] is not None or settings["maxtime"] is not None
+        self._has_budget = has_budget(settings)
         d = region.dimension
         self._terms = (d + 1) * (d + 2) // 2
         self._first_readings = max(READINGS_PER_TERM * self._terms, 25)

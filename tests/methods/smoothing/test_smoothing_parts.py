@@ -104,3 +104,14 @@ def test_stairs_are_flat_at_several_heights(f, is_stepped):
     near, far = np.array([[0.6], [1.5]]), np.array([[2.5], [30.5]])
     found = stairs_among(along(f), np.array([0.5]), f(0.5), 1e-9, abs(f(0.5)), near, far)
     assert bool(found) == is_stepped
+
+
+def test_a_region_says_when_rounding_has_caught_up_with_an_axis():
+    none = np.empty(0)
+    region = Region(
+        Space((np.zeros(2), np.ones(2)), np.empty((0, 2)), (none, none)), *np.ones((2, 2))
+    )
+    region.stretch(np.diag([1, 1e-10]))
+    assert not region.is_finest
+    region.stretch(np.diag([1, 1e-10]))
+    assert region.is_finest and region.inverse @ region.axes == pytest.approx(np.eye(2))

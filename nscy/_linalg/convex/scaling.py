@@ -142,9 +142,13 @@ def units_of(
         kinks = (widths * rows_for(steps)[:count])[is_kink & (in_row[:count] > 0)]
         return np.concatenate([costs * steps, kinks]), own * steps**2
 
+    stretch, is_broken = 1.0, np.flatnonzero(np.isinf(slopes) & (in_row[:count] > 0))
+    if len(is_broken):  # the step must get there, however near all else is
+        stretch = np.abs(problem.offsets / rows_for(steps))[is_broken].max() / FAR
     if least_value and 0 < _worth(*(worths := worths_of(steps))) < least_value:
-        stretches = _ratio(least_value, np.array([_worth(part) for part in worths]), np.inf)
-        steps = np.minimum(steps * max(min(stretches ** [1, 0.5]), 1), limits)
+        shortfalls = _ratio(least_value, np.array([_worth(part) for part in worths]), np.inf)
+        stretch = max(stretch, min(shortfalls ** [1, 0.5]))
+    steps = np.minimum(steps * max(stretch, 1), limits)
     # Nothing but its cost gives a unit to a variable that is in no row and has no curvature.
     is_lone = (in_column == 0) & (curvatures == 0)
     lone = np.minimum(_ratio(max(most_gain, least_value), costs * is_lone, 0), longest)

@@ -16,6 +16,7 @@ cdef double NUMB = 1e-7  # of the residuals: an effect that no longer matters
 # Singular values, over the largest. A valley has some of every size; equal columns leave a gap.
 cdef double GRADED = 1e-6, UNRESOLVED = 1e-12
 cdef double BLURRED = 1e-3  # of the loss: rounding that makes its minimum a matter of chance
+cdef double NO_DATA = 1e-6  # of a residual's terms: what the errors of differences may leave
 cdef double DROWNED = 1e10  # a residual this many times the usual one hides the others
 
 
@@ -186,6 +187,9 @@ cdef class ResidualObjective(Objective):
         self._candidate = to_array(self.n, x), self.residuals.copy()
         if self._first_terms is None:
             self._first_terms = self.linear.noises / self.precision
+            # A residual with no data in it, as a penalty's, is only as small as x happens to be.
+            constants = self.residuals - self.linear.jacobian @ self._x
+            self._first_terms[np.abs(constants) < NO_DATA * self._first_terms] = 0
         self._measure()
         return 0
 

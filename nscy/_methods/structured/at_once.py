@@ -23,6 +23,7 @@ from nscy._solve.compiled import Status
 ROUNDS = 4
 ZOOM = 1e-3  # of the units of the solve before
 SOLVED = 1e-4  # of a usual step's worth: the most that a subproblem's own gap may be
+EMPTY = 1e4  # steps, within which the dual must show that no point is feasible
 RAY = 1e-7  # of the fall along a ray: what it may break the constraints by, in their units
 
 
@@ -156,11 +157,15 @@ def _diagnose(search: Search, model: Model, answer: Answer | None) -> Verdict | 
         elastic = Model(roles, penalties=1 / search.row_sizes)
         problem: Convex = elastic.convex
         accuracy = Accuracy(lambda value: 1e-12 + 1e-6 * value, search.residual(), True)
-        found = search.solve(problem, units_of(problem, origin=elastic.x), accuracy)
+        units = units_of(problem, search.steps, origin=elastic.x)
+        found = search.solve(problem, units, accuracy)
         if found.outcome is not Outcome.SOLVED or not np.isfinite(found.u).all():
             return None
         valleys = valleys_of(problem, found)
-        least = found.least - (valleys.doubt(problem, found) if valleys else 0)
+        reach = EMPTY * np.maximum(np.abs(found.u), units.steps)
+        least = problem.least(found.u, found.duals, reach) - (
+            valleys.doubt(problem, found) if valleys else 0
+        )
         point = program.at(elastic.x + found.u[: program.n])
         if not np.isfinite(point.values).all():
             return None

@@ -54,6 +54,18 @@ def test_a_fill_value_is_named(loss, exact):
     assert not result.success and "residual 17" in result.message
 
 
+@pytest.mark.parametrize("exact", [False, True])
+def test_penalties_that_start_near_0_do_not_make_a_fill_value_of_the_data(exact):
+    rng = np.random.default_rng(0)
+    a, y = np.r_[rng.normal(size=(5, 12)), np.eye(12)], np.r_[rng.normal(size=5), np.zeros(12)]
+    jac = (lambda p: a) if exact else None
+    fits = [
+        minimize_residuals(lambda p: a @ p - y, size * rng.normal(size=12), loss="l1", jac=jac)
+        for size in (1, 1e-17)
+    ]
+    assert fits[1].success and fits[1].fun == pytest.approx(fits[0].fun)
+
+
 @every_kind
 def test_a_step_onto_a_plateau_is_taken_back(loss):
     t = np.array([1.0, 2, 3, 5, 7, 10])

@@ -230,3 +230,17 @@ def test_a_start_at_the_answer_is_proved_too(seed):
     first = nscy.minimize(**program.arguments, method="structured")
     again = nscy.minimize(**program.arguments | {"x0": first.x}, method="structured")
     assert convex_programs.verdict(program, again) == "right" and again.nit <= 2
+
+
+@pytest.mark.parametrize("size", [1e-300, 1e-30, 1e-17, 1e-13])
+@pytest.mark.parametrize("offset", [0, 100])
+def test_a_broken_limit_is_reached_from_a_start_just_off_every_kink(offset, size):
+    x0 = size * np.random.default_rng(0).normal(size=40)
+    climb = [
+        {"type": "eq", "fun": lambda x: x[0]},
+        {"type": "ineq", "fun": lambda x: np.append(np.diff(x), x[-1] - 5)},
+    ]
+    result = solve(lambda x: offset + np.abs(np.diff(x)).sum(), x0, constraints=climb)
+    assert_global(result, offset + 5)
+    share = {"type": "ineq", "fun": lambda x: np.append(2 * x.mean() - np.abs(x), x.sum() - 1)}
+    assert_global(solve(lambda x: offset + x @ x, x0, constraints=share), offset + 1 / 40)

@@ -13,6 +13,7 @@ from nscy._linalg.matrices import gram
 
 SHORT_SQUARE = 16  # entries; the square of a longer row may fill the Hessian
 FACTOR_BYTES = 16  # an entry and its index
+EARLY = 1e-4  # a relative gap
 _OUTCOMES = {
     "PrimalInfeasible": Outcome.INFEASIBLE,
     "AlmostPrimalInfeasible": Outcome.INFEASIBLE,
@@ -115,11 +116,17 @@ def solve_sparse(
             )
         ),
     )
-    solver = clarabel.DefaultSolver(curvature, costs, matrix, limits, cones, _settings(careful))
+    settings = _settings(careful)
+    solver = clarabel.DefaultSolver(curvature, costs, matrix, limits, cones, settings)
     if FACTOR_BYTES * solver.get_info().linsolver.nnzL > memory_limit:  # before it is filled
         raise FactorTooLarge
     solver.set_termination_callback(stopper)
     found = solver.solve()
+    if str(found.status) == "InsufficientProgress" and solver.get_info().gap_rel > EARLY:
+        # It gives up when a residual jumps above 100 tolerances, which only near the end is wise.
+        settings.tol_feas = 1e-9
+        solver.update(settings=settings)
+        found = solver.solve()
     if stopper.error:
         raise stopper.error
     interrupter.check()

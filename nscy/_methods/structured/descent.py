@@ -117,6 +117,8 @@ class Descent:
     def _judge(self, step: Step, point: Point, violation: float) -> tuple[Point, Verdict | None]:
         """The models promise nothing here. Returns the point to go on from, or to stop at."""
         search, enough = self._search, ENOUGH * self._small
+        # Without a multiplier a limit has next to no penalty, and could be broken for any gain.
+        self._penalties = np.maximum(self._penalties, search.worth / search.row_sizes)
         escapes = Escapes(search, step, point, self._merit, self._small, self._rng)
         if (lower := escapes.lower_point(self._ties)) is not None:
             self._damping = FIRST_DAMPING
@@ -259,6 +261,8 @@ class Descent:
             # What the corrections have mended needs no damping.
             ratio = max(ratio, (merit - self._merit(best)) / max(predicted, 1e-300))
             is_poor = ratio < POOR
+        if matters and ratio > TIMID and not is_infeasible:
+            best = self._farther(move, best)
         share = 1.0
         while is_poor and share > 1e-12:
             share /= 3
@@ -280,6 +284,15 @@ class Descent:
                 4 * self._damping, predicted / length * min(2 * (1 - ratio), 0.3 / share)
             )
         return best if self._merit(best) <= merit + self._small / 10 else here
+
+    def _farther(self, move: Array, best: Point) -> Point:
+        """The convex model leaves a saddle only step by step."""
+        for length in 3.0 ** np.arange(1, 13):
+            point = self._program.at(self._search.point.x + length * move)
+            if not self._merit(point) < self._merit(best) or self._search.violation(point):
+                break
+            best = point
+        return best
 
     def _on_face(self, step: Step, best: Point) -> Point:
         """A better point from Newton's step or a part of it, if there is one."""

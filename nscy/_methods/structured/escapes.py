@@ -22,6 +22,8 @@ BESIDE = 100 * TIE  # of a usual step: far enough to part the pieces of every ti
 SIDES, SIDES_IF_LARGE = 8, 2  # from which ties are looked at
 TURNS, TURNING = 4, 0.5  # short steps from each, and their damping over the distance from the ties
 MOST_AXES = 200
+UNFELT = 1e-8  # of what a move in all variables does to a constraint
+NARROWINGS = 8
 
 
 class Escapes:
@@ -38,58 +40,118 @@ class Escapes:
     ) -> None:
         self._search, self._program, self._step, self._point = search, search.program, step, point
         self._merit, self._small, self._rng = merit, small, rng
+        self._target = merit(point) - ENOUGH * small
         self._metric = search.worth / search.steps**2
         self._prices = step.model.prices(step.answer.duals)
 
     def lower_point(self, ties: Ties) -> Point | None:
-        search, target = self._search, self._merit(self._point) - ENOUGH * self._small
         self._program.at(self._point.x)
-        ways = [self._on_face(), self._at_random()]
-        if ties.is_unsettled or has_unwatched_tie(self._step.model.roles, search.steps):
-            ways += [self._along_axes(), self._from_beside(ties)]
-        return next((found for found in chain(*ways) if self._merit(found) < target), None)
+        model, ways = self._step.model, [self._on_face(), self._at_random()]
+        is_tied = ties.is_unsettled or has_unwatched_tie(model.roles, self._search.steps)
+        if is_tied:
+            ways.append(self._from_beside(ties))
+        for found in chain(*ways):
+            if self._merit(found) < self._target:
+                return found
+        if is_tied:
+            return self._along_an_axis(np.arange(self._program.n))
+        if self._search.multipliers.any() and model.indefinite is not None:
+            is_at_rest = self._is_at(0.0, self._search.first.x, *self._program.box)
+            return self._along_an_axis(np.flatnonzero(is_at_rest))
+        return None
+
+    def _is_at(self, *places: Array | float) -> np.ndarray:
+        nearest = np.min([np.abs(self._point.x - place) for place in places], axis=0)
+        return np.asarray(nearest < BESIDE * self._search.steps)
 
     def _on_face(self) -> Iterator[Point]:
-        """By an undamped step, and along a negative curvature."""
         step = self._step
         self._program.at(step.model.x)
         # The model's own curvature had the multipliers of the one before.
         model = Model(step.model.roles, self._prices, step.penalties, like=step.model)
-        face = Face(
-            replace(step.problem, squares=model.convex.squares), step.answer, model.indefinite
-        )
-        # The damping may have held back a long way of gentle descent.
+        problem = replace(step.problem, squares=model.convex.squares)
+        face = Face(problem, step.answer, model.indefinite)
+        moves = [self._undamped(model, face), self._downward(face.negative_curvature(self._rng))]
+        # It takes a start to lie right on a point of inflection, or on a limit that holds no force.
+        if (is_unmoved := self._is_at(self._search.first.x)).any():
+            moves.append(self._level(face))
+        for move in chain(*moves):
+            yield back_to_face(model, face, move, self._merit)
+
+        # A saddle's way down may leave such limits and kinks. Those that it would leave to the
+        # wrong side are kept, and it is sought again.
+        if model.indefinite is None or not is_unmoved.any():
+            return
+        has_moved = padded(1.0 * ~is_unmoved, model)
+        changes = np.concatenate([has_moved, abs(problem.rows) @ has_moved])
+        released = face.weak & (changes[: len(face.weak)] == 0)
+        for _ in range(NARROWINGS if released.any() else 0):
+            face = Face(problem, step.answer, model.indefinite, released)
+            if (direction := face.negative_curvature(self._rng)) is None:
+                return
+            inward = face.inward(direction) * released
+            sign = np.sign(inward @ np.abs(inward)) or 1
+            inward *= sign
+            for move in self._downward(direction, (sign,)):
+                yield back_to_face(model, face, move, self._merit)
+            if inward.min() >= 0:
+                return
+            released = released & (inward > inward.min() / 2)
+
+    def _undamped(self, model: Model, face: Face) -> Iterator[Array]:
+        """The damping may have held back a long way of gentle descent."""
+        step = self._step
         if step.answer.u @ step.held_back > 1e-4 * self._small and face.factor(
             padded(LEAST_DAMPING * self._metric, model), whole=True
         ):
             move = face.newton()[0]
             if 2 * abs(move @ step.held_back) > self._small:
-                for share in 10.0 ** -np.arange(9):
-                    yield back_to_face(model, face, step.answer.u + share * move, self._merit)
-        if (direction := face.negative_curvature(self._rng)) is not None:
-            for gain in self._small * 10.0 ** np.arange(16, 1, -1):
-                for length in np.sqrt(gain) * np.array([1, -1]):
-                    yield back_to_face(model, face, length * direction, self._merit)
+                yield from (step.answer.u + share * move for share in 10.0 ** -np.arange(9))
 
-    def _both_ways(self, move: Array) -> Iterator[Point]:
-        for sign in (1, -1):
-            found = self._program.at(self._point.x + sign * move)
-            if self._step.penalties is not None or not self._search.violation(found):
-                yield found
+    def _downward(
+        self, direction: Array | None, signs: tuple[float, ...] = (1, -1)
+    ) -> Iterator[Array]:
+        """Along one whose negative curvature would gain 1."""
+        if direction is not None:
+            for gain in self._small * 10.0 ** np.arange(16, 1, -1):
+                yield from (sign * np.sqrt(gain) * direction for sign in signs)
+
+    def _level(self, face: Face) -> Iterator[Array]:
+        if (direction := face.flattest(self._rng)) is not None:
+            for length in (*LENGTHS, 1.0):
+                yield from (sign * length * direction for sign in (1, -1))
 
     def _random_move(self) -> Array:
         return self._search.steps * self._rng.normal(size=self._program.n)
 
     def _at_random(self) -> Iterator[Point]:
         for length in LENGTHS.repeat(2):
-            yield from self._both_ways(length * self._random_move())
+            move = length * self._random_move()
+            for found in (self._program.at(self._point.x + sign * move) for sign in (1, -1)):
+                if self._merit(found) < self._target and (
+                    self._step.penalties is not None or not self._search.violation(found)
+                ):
+                    yield found
 
-    def _along_axes(self) -> Iterator[Point]:
-        """A random move pays at every convex kink, and a sparse one does not."""
-        n = self._program.n
-        for axis in self._rng.permutation(n)[:MOST_AXES]:
-            self._search.budget.check()
-            yield from self._both_ways(BESIDE * self._search.steps * (np.arange(n) == axis))
+    def _along_an_axis(self, axes: np.ndarray) -> Point | None:
+        """A random move pays at every convex kink, and a sparse one does not.
+
+        Nor is the merit asked: about (0, 0), the slope and the multiplier of x y = 0 mean nothing.
+        """
+        program, search, point = self._program, self._search, self._point
+        changes = program.at(point.x + BESIDE * np.abs(self._random_move())).values - point.values
+        allowed = program.violations(point.values) + UNFELT * np.abs(np.nan_to_num(changes))
+        for axis in self._rng.permutation(axes)[:MOST_AXES]:
+            search.budget.check()
+            for sign in (1, -1):
+                x = point.x.copy()
+                x[axis] += sign * BESIDE * search.steps[axis]
+                found = program.at(x)
+                if found.f < point.f - ENOUGH * self._small and (
+                    (program.violations(found.values) <= allowed).all()
+                ):
+                    return found
+        return None
 
     def _from_beside(self, ties: Ties) -> Iterator[Point]:
         """By models made just off the ties, whose pieces therefore belong together.

@@ -14,13 +14,25 @@ from nscy._linalg.matrices import gram, over_rows, times_columns
 from nscy._typing import Array, Matrix
 
 REGULARIZATION = 1e-9  # lets the system be factored with no pivoting, whatever its rank
+WEAK = 1e-3  # a force and a room both this small, as an interior point leaves where both are 0
 KRYLOV_STEPS = 30
 NEGATIVE = -1e-6  # a curvature, over the size of the Hessian's terms
 
 
 class Face:
-    def __init__(self, problem: Convex, answer: Answer, indefinite: Matrix | None = None) -> None:
-        """`indefinite` is the curvature that the problem lacks; its `hessian` is left out."""
+    """`weak` marks the bounds, then the rows, that are met but may be left to one side for free."""
+
+    def __init__(
+        self,
+        problem: Convex,
+        answer: Answer,
+        indefinite: Matrix | None = None,
+        released: np.ndarray | None = None,
+    ) -> None:
+        """`indefinite` is the curvature that the problem lacks; its `hessian` is left out.
+
+        If some of the weak are `released`, the others are part of the face.
+        """
         self._units = units = answer.units
         scaled = units.applied(problem)
         self._rows = rows = sparse.csr_array(scaled.rows)
@@ -28,10 +40,19 @@ class Face:
         self._values = values = rows @ self._u + scaled.offsets
         residual, count = scaled.residual(self._u, duals), len(scaled.low)
         bound = np.where(residual > 0, scaled.lower, scaled.upper)
-        held = (np.abs(bound - self._u) < np.abs(residual)) | (scaled.lower == scaled.upper)
+        from_low, to_high = duals[:count] - scaled.low, scaled.high - duals[:count]
+        below, above = self._u - scaled.lower, scaled.upper - self._u
+        forces = np.concatenate([np.abs(residual), np.minimum(from_low, to_high)])
+        is_kept = np.abs(np.concatenate([bound - self._u, values[:count]])) < forces
+        rooms = np.concatenate([np.minimum(below, above), np.abs(values[:count])])
+        self.weak = (rooms < WEAK) & (forces < WEAK)
+        self._sides = np.where(np.concatenate([below < above, to_high < from_low]), 1, -1)
+        if released is not None:
+            is_kept = np.where(self.weak, ~released, is_kept)
+            bound = np.where(below < above, scaled.lower, scaled.upper)
+        held = is_kept[: len(bound)] | (scaled.lower == scaled.upper)
         self._to_bounds, self._free = np.where(held, bound - self._u, 0), np.flatnonzero(~held)
-        margins = np.minimum(duals[:count] - scaled.low, scaled.high - duals[:count])
-        active = np.flatnonzero(np.abs(values[:count]) < margins)
+        active = np.flatnonzero(is_kept[len(bound) :])
         self._picks, bends = _picks(scaled, values, duals, active)
         self._normals = sparse.csr_array(self._picks @ rows)
         self.has_rows = bool(self._normals.shape[0])
@@ -96,6 +117,18 @@ class Face:
         """The move back to the face, from a point where the rows have these offsets."""
         misses = self._picks @ (offsets / self._units.rows)
         return self._solve(np.zeros(len(self._u)), misses)[0] * self._units.steps
+
+    def inward(self, move: Array) -> Array:
+        """How far a move leaves each bound and row to its free side."""
+        move = move / self._units.steps
+        return self._sides * np.concatenate([move, self._rows @ move])[: len(self._sides)]
+
+    def flattest(self, rng: np.random.Generator) -> Array | None:
+        """A usual step along the face, at random but where it curves least."""
+        if not self.factor(np.zeros(len(self._u)), whole=False):
+            return None
+        move = self._solve(rng.normal(size=len(self._u)), np.zeros(self._normals.shape[0]))[0]
+        return move / np.abs(move).max() * self._units.steps if move.any() else None
 
     def negative_curvature(self, rng: np.random.Generator) -> Array | None:
         """A move along the face whose curvature would gain 1, from a Krylov space."""

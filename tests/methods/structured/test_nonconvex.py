@@ -80,10 +80,36 @@ def test_a_robust_factorization_converges_in_a_few_steps():
         (lambda x: abs(x[0] - x[1]) + np.cos(x[0] + x[1]) + abs(x[2]), -1),
         (lambda x: np.sum(x**4) - 4 * np.prod(x), -1),
         (lambda x: np.abs(np.abs(x) - 1).sum(), 0),
+        (lambda x: 9 * abs(x[0] - x[1]) + abs(x[2]) + x[0] ** 3 + x[0] ** 4, -27 / 256),
     ],
 )
 def test_saddles_and_ties_at_the_start_are_left(fun, least):
     assert_local(solve(fun, np.zeros(3)), least)
+
+
+@pytest.mark.parametrize("n", [3, 40, 400])
+@pytest.mark.parametrize("as_bounds", [False, True])
+def test_a_saddle_in_a_corner_that_holds_no_force_is_left(as_bounds, n):
+    rule = {"type": "ineq", "fun": lambda x: x}
+    limits = {"bounds": Bounds(0, 5)} if as_bounds else {"constraints": rule}
+    result = solve(lambda x: x @ x - 3 * x[0] * x[2] + np.sum(x**4), np.zeros(n), **limits)
+    assert_local(result, -1 / 8)
+
+
+@pytest.mark.parametrize("size", [0, 1e-17])
+@pytest.mark.parametrize("seed", range(3))
+def test_of_two_whose_product_is_0_one_may_rise(seed, size):
+    wanted = np.random.default_rng(seed).normal(size=48)
+    result = nscy.minimize(
+        lambda x: np.sum((x - wanted) ** 2),
+        np.full(48, size),
+        jac="auto",
+        bounds=Bounds(0, np.inf),
+        constraints={"type": "ineq", "fun": lambda x: -x[:24] @ x[24:]},
+    )
+    may_rise = np.roll(result.x, 24) < 1e-5
+    assert result.success and result.maxcv <= 1e-8
+    np.testing.assert_allclose(result.x[may_rise], wanted.clip(0)[may_rise], atol=1e-3)
 
 
 @pytest.mark.parametrize("size", [0, 1e-25, 1e-12])

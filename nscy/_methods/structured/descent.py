@@ -51,6 +51,7 @@ class Descent:
         self._has_gone_back = False
         self._was_dropped = False  # the damping, because it still held a force back at a stop
         self._trials = 0  # models at this point that have promised nothing
+        self._has_unsure_trial = False
 
     def _merit(self, point: Point) -> float:
         """Far outside the constraints, f may fall faster than the penalty rises."""
@@ -82,8 +83,11 @@ class Descent:
             if gain > enough:
                 self._trials = 0
             elif (not violation or step.penalties is not None) and self._promises_nothing(step):
+                self._has_unsure_trial &= self._trials > 0
                 if self._is_sure(step):
                     self._sure_step = step
+                else:
+                    self._has_unsure_trial = True
                 self._trials += 1
                 is_last = self._trials >= self._ties.trials_needed()
                 if not is_last or self._sure_step is not step:
@@ -120,7 +124,7 @@ class Descent:
         # Without a multiplier a limit has next to no penalty, and could be broken for any gain.
         self._penalties = np.maximum(self._penalties, search.worth / search.row_sizes)
         escapes = Escapes(search, step, point, self._merit, self._small, self._rng)
-        if (lower := escapes.lower_point(self._ties)) is not None:
+        if (lower := escapes.lower_point(self._ties, self._has_unsure_trial)) is not None:
             self._damping = FIRST_DAMPING
             return lower, None
         if violation:
@@ -261,8 +265,6 @@ class Descent:
             # What the corrections have mended needs no damping.
             ratio = max(ratio, (merit - self._merit(best)) / max(predicted, 1e-300))
             is_poor = ratio < POOR
-        if matters and ratio > TIMID and not is_infeasible:
-            best = self._farther(move, best)
         share = 1.0
         while is_poor and share > 1e-12:
             share /= 3
@@ -284,15 +286,6 @@ class Descent:
                 4 * self._damping, predicted / length * min(2 * (1 - ratio), 0.3 / share)
             )
         return best if self._merit(best) <= merit + self._small / 10 else here
-
-    def _farther(self, move: Array, best: Point) -> Point:
-        """The convex model leaves a saddle only step by step."""
-        for length in 3.0 ** np.arange(1, 13):
-            point = self._program.at(self._search.point.x + length * move)
-            if not self._merit(point) < self._merit(best) or self._search.violation(point):
-                break
-            best = point
-        return best
 
     def _on_face(self, step: Step, best: Point) -> Point:
         """A better point from Newton's step or a part of it, if there is one."""

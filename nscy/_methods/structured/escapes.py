@@ -44,10 +44,13 @@ class Escapes:
         self._metric = search.worth / search.steps**2
         self._prices = step.model.prices(step.answer.duals)
 
-    def lower_point(self, ties: Ties) -> Point | None:
+    def lower_point(self, ties: Ties, is_unsure: bool) -> Point | None:
+        """`is_unsure` if some trial of the ties' pieces had no bound from its dual."""
         self._program.at(self._point.x)
         model, ways = self._step.model, [self._on_face(), self._at_random()]
-        is_tied = ties.is_unsettled or has_unwatched_tie(model.roles, self._search.steps)
+        is_tied = (
+            is_unsure or ties.is_unsettled or has_unwatched_tie(model.roles, self._search.steps)
+        )
         if is_tied:
             ways.append(self._from_beside(ties))
         for found in chain(*ways):

@@ -122,6 +122,10 @@ def units_of(
         rooms = np.concatenate([distances[is_slack], -problem.lower / steps, problem.upper / steps])
         rooms = rooms[rooms > noise]
         length = _typical(rooms[rooms * NEGLIGIBLE < rooms.min(initial=np.inf)]) or 1
+    pulls = costs + np.concatenate([np.where(is_kink, widths, 0), in_cones]) @ entries
+    is_steep = (in_column > 0) & (pulls**2 > least_value * curvatures)
+    if steepest := (pulls * steps)[is_steep].max(initial=0):
+        length = max(length, least_value / steepest)
     if len(most):  # the further variables must not outgrow the first
         length = min(length, (most / steps[: len(most)]).max())
     steps *= length
@@ -130,7 +134,6 @@ def units_of(
     longest = limits.copy()
     longest[: len(most)] = np.minimum(limits[: len(most)], most)
     steps = np.minimum(steps, longest)
-    pulls = costs + np.concatenate([np.where(is_kink, widths, 0), in_cones]) @ entries
     gains = pulls * np.minimum(np.where(in_rows, steps, longest), _ratio(pulls, curvatures, steps))
     if most_gain := gains.max():
         curved = np.minimum(_ratio(np.sqrt(most_gain), np.sqrt(curvatures), np.inf), longest)

@@ -96,6 +96,11 @@ def test_a_saddle_in_a_corner_that_holds_no_force_is_left(as_bounds, n):
     assert_local(result, -1 / 8)
 
 
+def test_a_saddle_on_a_sphere_is_left_though_the_way_there_shrank_the_units():
+    case = families.draw("rayleigh", 912)
+    assert_local(solve(case.fun, case.x0, constraints=case.constraints), case.least)
+
+
 @pytest.mark.parametrize("size", [0, 1e-17])
 @pytest.mark.parametrize("seed", range(3))
 def test_of_two_whose_product_is_0_one_may_rise(seed, size):

@@ -64,8 +64,10 @@ def solve(
     from nscy._linalg.convex.sparse_solver import solve_sparse  # Clarabel takes time to load
 
     result = answer(solve_sparse(scaled, budget, is_done, accuracy.careful, memory_limit))
-    is_solved = result.outcome is Outcome.SOLVED
-    return rough if rough and is_solved and gap(rough) < abs(gap(result)) else result
+    if rough is None or result.outcome is Outcome.UNBOUNDED:
+        return result
+    # A point within the limits refutes "infeasible", which rows that nearly vanish can bring about.
+    return result if abs(gap(result)) <= gap(rough) else rough
 
 
 def _is_within_limits(problem: Convex, u: Array) -> bool:

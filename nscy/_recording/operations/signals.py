@@ -203,7 +203,7 @@ def _freqz(b: Any, a: Any = 1, worN: Any = 512, whole: bool = False, fs: float =
     return np.array(worN, float), above / below
 
 
-@rule("scipy.interpolate:_PPolyBase.__call__")
+@rule("scipy.interpolate:_PPolyBase.__call__", "scipy.interpolate:PPoly.__call__")
 def _piecewise_polynomial(spline: Any, x: Any) -> Any:
     if not (hasattr(spline, "from_spline") and spline.extrapolate is True and spline.c.ndim == 2):
         raise TypeError("only a PPoly of single values that extrapolates is followed")

@@ -150,6 +150,11 @@ def test_no_point_near_a_success_is_lower(name, seed):
     assert landscapes.judged(name, seed)[1] == "right"
 
 
+@pytest.mark.parametrize("seed", [60013, 60025, 70011])
+def test_the_vanishing_rows_of_a_dead_unit_do_not_end_the_solve(seed):
+    assert landscapes.judged("network", seed)[1] == "right"
+
+
 def test_the_search_near_a_point_can_refute_it():
     case = families.draw("amplitudes", 0, landscapes.LANDSCAPES)
     assert all(landscapes.slope_near(case, case.x0, r) > landscapes.SLOPE for r in landscapes.NEAR)

@@ -24,6 +24,7 @@ TURNS, TURNING = 4, 0.5  # short steps from each, and their damping over the dis
 MOST_AXES = 200
 UNFELT = 1e-8  # of what a move in all variables does to a constraint
 NARROWINGS = 8
+WARY = 10  # times the penalty, for leaving the limits: the way back may cost all that was gained
 
 
 class Escapes:
@@ -54,7 +55,8 @@ class Escapes:
         if is_tied:
             ways.append(self._from_beside(ties))
         for found in chain(*ways):
-            if self._merit(found) < self._target:
+            merit = self._merit(found)
+            if merit + (self._step.penalties is None) * WARY * (merit - found.f) < self._target:
                 return found
         if is_tied:
             return self._along_an_axis(np.arange(self._program.n))

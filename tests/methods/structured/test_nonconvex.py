@@ -155,6 +155,11 @@ def test_the_vanishing_rows_of_a_dead_unit_do_not_end_the_solve(seed):
     assert landscapes.judged("network", seed)[1] == "right"
 
 
+def test_no_way_out_is_bought_by_breaking_a_limit():
+    result, verdict = landscapes.judged("rebates", 80051)
+    assert verdict == "right" and result.nit < 20
+
+
 def test_the_search_near_a_point_can_refute_it():
     case = families.draw("amplitudes", 0, landscapes.LANDSCAPES)
     assert all(landscapes.slope_near(case, case.x0, r) > landscapes.SLOPE for r in landscapes.NEAR)

@@ -14,6 +14,7 @@ import pytest
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 import nscy
+from nscy._front.processes.worker import Worker
 
 # Other tests may have started threads, JAX's among them; the forked workers never use them.
 pytestmark = pytest.mark.filterwarnings(r"ignore:.*fork\(\)")
@@ -138,6 +139,22 @@ def test_xtol_decides_what_is_distinct_in_any_units():
 
     assert len(nscy.multistart(tiny, STARTS / 1e9, jac=True).minima) == 4
     assert len(nscy.multistart(wells, STARTS, jac=True, xtol=[3, 0.1]).minima) == 2
+
+
+def test_ctrl_c_while_a_start_is_handed_out_kills_its_worker(monkeypatch):
+    give, stop, kills = Worker.give, Worker.stop, []
+
+    def interrupted(worker, *arguments):
+        give(worker, *arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Worker, "give", interrupted)
+    monkeypatch.setattr(
+        Worker, "stop", lambda worker, kill: kills.append(kill) or stop(worker, kill)
+    )
+    with pytest.raises(KeyboardInterrupt):
+        nscy.multistart(wells, STARTS, jac=True, workers=2)
+    assert kills == [True]
 
 
 INTERRUPTED = """

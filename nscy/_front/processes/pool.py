@@ -43,14 +43,17 @@ class Pool:
         parcel = self._prepare(task)
         first = (parcel or task) if self._inherits else None
         waiting = list(enumerate(items))[::-1]
+        is_giving = False
         try:
             while waiting or self._busy:
                 while waiting and len(self._busy) < self._count:
                     if not self._idle:
                         self._idle.append(Worker(self._method, self._subject, first))
-                    index, item = waiting.pop()
+                    (index, item), is_giving = waiting.pop(), True
                     future = self._idle[-1].give(None if self._inherits else parcel, item)
-                    self._busy[future] = self._idle.pop(), index
+                    self._busy[future] = self._idle[-1], index
+                    self._idle.pop()
+                    is_giving = False
                 check()
                 for future in wait(self._busy, POLL_SECONDS, FIRST_COMPLETED).done:
                     worker, index = self._busy[future]
@@ -62,8 +65,12 @@ class Pool:
                         raise outcome
                     yield index, outcome
         finally:
-            while self._busy:
-                self._busy.popitem()[1][0].stop(kill=True)
+            working = {worker for worker, _ in self._busy.values()}
+            if is_giving and self._idle:  # Ctrl-C came between, so it may be at work already
+                working.add(self._idle.pop())
+            self._busy.clear()
+            for worker in working:
+                worker.stop(kill=True)
 
     def close(self) -> None:
         try:
